@@ -1,0 +1,68 @@
+"""Fast, exact estimation of term-structure models of interest rates."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxcascade.errors import (
+    BoundWarning,
+    ConvergenceWarning,
+    DataWarning,
+    IdentificationWarning,
+    InputError,
+    JaxcascadeWarning,
+)
+
+if TYPE_CHECKING:
+    from jaxcascade import kernels
+    from jaxcascade.analysis.simulation import simulate_panel
+    from jaxcascade.api.fitting import fit
+    from jaxcascade.api.likelihood import loglik, score
+    from jaxcascade.api.result import FitResult
+    from jaxcascade.data import Panel, read_panel
+    from jaxcascade.models import Cascade, get_model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BoundWarning",
+    "Cascade",
+    "ConvergenceWarning",
+    "DataWarning",
+    "FitResult",
+    "IdentificationWarning",
+    "InputError",
+    "JaxcascadeWarning",
+    "Panel",
+    "fit",
+    "get_model",
+    "kernels",
+    "loglik",
+    "read_panel",
+    "score",
+    "simulate_panel",
+]
+
+# Imported on first use, so that `--help`, `show` and the NumPy reference start without JAX.
+_HOMES = {
+    "Cascade": "models",
+    "FitResult": "api.result",
+    "Panel": "data",
+    "fit": "api.fitting",
+    "get_model": "models",
+    "loglik": "api.likelihood",
+    "read_panel": "data",
+    "score": "api.likelihood",
+    "simulate_panel": "analysis.simulation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "kernels":
+        return importlib.import_module(f"{__name__}.kernels")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,3 @@
+from jaxcascade.cli.main import main
+
+main()

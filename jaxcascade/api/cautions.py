@@ -1,0 +1,45 @@
+"""What a user must know before trusting a fit, in plain words."""
+
+from typing import TYPE_CHECKING
+
+from jaxcascade.errors import (
+    BoundWarning,
+    ConvergenceWarning,
+    DataWarning,
+    IdentificationWarning,
+    JaxcascadeWarning,
+)
+
+if TYPE_CHECKING:
+    from jaxcascade.api.result import FitResult
+
+_TOO_SMOOTH = 1e-3  # percent; no market quotes rates to a tenth of a basis point
+
+
+def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
+    found: list[JaxcascadeWarning] = []
+    if not result.converged:
+        found.append(ConvergenceWarning(f"The fit did not converge, and has no standard errors. {result.message}"))
+    limits = {parameter.name: parameter.limits for parameter in result.model.parameters}
+    for name in result.at_bound:
+        value = result.params[name]
+        where = f"is on its bound of {value:.7g}"
+        if value in limits[name]:
+            where = f"ran to the bound of the search at {value:.7g}, so the data favour the edge of its domain"
+        found.append(BoundWarning(f"{name} {where}. It has no standard error, and the others hold it there."))
+    if names := ", ".join(result.unidentified):
+        found.append(
+            IdentificationWarning(
+                f"The data do not identify {names}: the likelihood is flat along a direction that moves them, so "
+                "they have no standard errors. Fix one of them, or use fewer factors, more maturities or more dates."
+            )
+        )
+    if "sigma_e" not in result.fixed and result.params["sigma_e"] < _TOO_SMOOTH:
+        found.append(
+            DataWarning(
+                f"Pricing errors are only {100 * result.params['sigma_e']:.2g} bp. Either there are factors enough "
+                "to match every series, or the rates come from a smoothed curve and the estimates describe the "
+                "smoother. Use fewer factors, or fix sigma_e at the quotes' real accuracy."
+            )
+        )
+    return found

@@ -1,0 +1,62 @@
+"""`fit`."""
+
+import warnings
+from collections.abc import Mapping
+
+from jaxcascade.api.arguments import resolve
+from jaxcascade.api.progress import show_progress
+from jaxcascade.api.result import FitResult
+from jaxcascade.data import Panel
+from jaxcascade.estimation.coordinates import Bounds
+from jaxcascade.estimation.estimate import estimate
+from jaxcascade.estimation.inference import check_covariance
+from jaxcascade.models import Model
+
+
+def fit(
+    model: Model | str,
+    panel: Panel,
+    *,
+    bounds: Bounds | None = None,
+    fixed: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
+    filter: str | None = None,
+    seed: int = 0,
+    starts: int | None = None,
+    cov_type: str = "sandwich",
+    lags: int | None = None,
+    progress: bool | None = None,
+) -> FitResult:
+    """Estimate a model by maximum likelihood, with a global search. The same call gives the same answer.
+
+    Args:
+        bounds: (lower, upper) by name, with None for an open end.
+        fixed: Values by name, which are not estimated.
+        initial: Your own start. If it gives every free parameter, the fit climbs from it alone, unless
+            `starts` asks for a global search beside it. Otherwise its values go into every start.
+        filter: "kalman", "extended" or "unscented". By default a linear system gets the Kalman filter, and
+            any other the filter of the model's paper.
+        seed: For the starts.
+        starts: How many. By default 16 at a time, up to 64, until three of them agree on the best basin.
+        cov_type: "sandwich", "opg", "hessian" or "hac", for `bse` and `summary()`.
+        lags: Of the "hac" covariance.
+        progress: Whether to show it on standard error. By default, only on a terminal or in a notebook.
+    """
+    model = resolve(model, panel)
+    check_covariance(cov_type, lags)
+    with show_progress(progress) as report:
+        found = estimate(
+            model,
+            panel,
+            bounds=bounds,
+            fixed=fixed,
+            initial=initial,
+            filter=filter,
+            starts=starts,
+            seed=seed,
+            progress=report,
+        )
+    result = FitResult(model, panel, found, cov_type, lags)
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return result

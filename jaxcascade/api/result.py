@@ -1,0 +1,199 @@
+"""The result of a fit, under the names that statsmodels gives them."""
+
+import functools
+import math
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from jaxcascade.api.cautions import cautions
+from jaxcascade.api.summary import Summary, summarise
+from jaxcascade.data import Panel
+from jaxcascade.errors import InputError, JaxcascadeWarning
+from jaxcascade.estimation.coordinates import Coordinates
+from jaxcascade.estimation.estimate import Estimate
+from jaxcascade.estimation.inference import check_covariance, default_lags
+from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.sample import sample_of
+from jaxcascade.models import Model
+
+
+class FitResult:
+    """What `fit` returns.
+
+    Attributes:
+        params: The estimates.
+        llf: The log likelihood.
+        nobs: How many dates it counts.
+        converged: Whether the exact gradient and Hessian confirm a maximum.
+        message: The evidence for that, or else the reason and what to try.
+        fixed, at_bound, unidentified: The names of the parameters that have no standard error.
+        starts: How many starts the search used.
+    """
+
+    def __init__(self, model: Model, panel: Panel, estimate: Estimate, cov_type: str, lags: int | None) -> None:
+        self.model, self.panel, self._estimate = model, panel, estimate
+        self.params = pd.Series(estimate.values, model.names, name="params")
+        self.llf = float(estimate.terms.sum())
+        self.nobs = int(estimate.counted.sum())
+        self.converged, self.message = estimate.converged, estimate.message
+        self.filter, self.starts = estimate.filter, estimate.starts
+        self.cov_type = cov_type
+        self.lags = default_lags(len(panel.rates) - model.burn_in) if cov_type == "hac" and lags is None else lags
+        self.fixed = self._names(estimate.fixed)
+        self.at_bound = self._names(estimate.at_bound)
+        self.unidentified = self._names(estimate.information.unidentified()) if estimate.information else []
+
+    def cov_params(self, kind: str | None = None, *, lags: int | None = None) -> pd.DataFrame:
+        """The "sandwich", "opg", "hessian" or "hac" covariance of the estimates; by default the fit's own."""
+        kind = kind or self.cov_type
+        lags = self.lags if lags is None and kind == "hac" else lags
+        check_covariance(kind, lags)
+        information = self._estimate.information
+        cov = information.covariance(kind, lags) if information else np.nan
+        return pd.DataFrame(cov, self.model.names, self.model.names)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors; NaN where none exists."""
+        return pd.Series(np.sqrt(np.diag(self.cov_params())), self.model.names, name="bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided, against zero, from the normal distribution."""
+        return (2 * ndtr(-self.tvalues.abs())).rename("pvalues")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal intervals with coverage 1 − alpha."""
+        if not 0 < alpha < 1:
+            raise InputError(f"`alpha` is {alpha!r}. Give a share between 0 and 1, such as 0.05 for a 95% interval.")
+        width = ndtri(1 - alpha / 2) * self.bse
+        return pd.DataFrame({"lower": self.params - width, "upper": self.params + width})
+
+    @property
+    def df_model(self) -> int:
+        """How many parameters were estimated, those on a bound included."""
+        return len(self.params) - len(self.fixed)
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """With the number of dates as the sample size."""
+        return math.log(self.nobs) * self.df_model - 2 * self.llf
+
+    @property
+    def llf_obs(self) -> pd.Series:
+        """The term of each counted date."""
+        return pd.Series(self._estimate.terms, self.panel.rates.index, name="llf_obs")[self._estimate.counted]
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """Filtered factors, in decimals: each date uses the rates up to it. x1 is the slowest."""
+        return self._by_factor(self._estimate.factors)
+
+    @functools.cached_property
+    def smoothed_factors(self) -> pd.DataFrame:
+        """The factors given the whole sample."""
+        sample = sample_of(self.model, self.panel, self.filter)
+        likelihood = Likelihood(self.model, sample, Coordinates.natural(len(self.params)))
+        return self._by_factor(likelihood.smoothed_factors(self._estimate.values))
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """The model's rates at the filtered factors, in percent, for missing cells too."""
+        return pd.DataFrame(self._estimate.fitted, self.panel.rates.index, self.panel.rates.columns, copy=True)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """Pricing errors in percent: the rates less the fitted ones."""
+        return self.panel.rates - self.fitted
+
+    @property
+    def rmse(self) -> pd.Series:
+        """Root mean squared pricing errors over the counted dates, in basis points."""
+        return (100 * np.sqrt((self.resid[self._estimate.counted] ** 2).mean())).rename("rmse_bp")
+
+    @property
+    def half_lives(self) -> pd.Series:
+        """The years in which each factor closes half the gap to its target, under P."""
+        with jax.enable_x64():
+            speeds = np.asarray(self.model.speeds(dict(self.params)))
+        return pd.Series(math.log(2) / speeds, self.factors.columns, name="half_life_years")
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """The leading local maxima, best first; the first is the estimate.
+
+        `starts` counts the starts that led to each. One that could not win is not `polished`: its llf is the
+        true likelihood at the parameters shown, a little below its summit.
+        """
+        return pd.DataFrame(
+            {"llf": mode.llf, **dict(zip(self.model.names, mode.values, strict=True))}
+            | {"polished": mode.polished, "starts": mode.hits}
+            for mode in self._estimate.modes
+        )
+
+    @property
+    def warnings(self) -> list[JaxcascadeWarning]:
+        """What `fit` warned of."""
+        return cautions(self)
+
+    def summary(self) -> Summary:
+        """Everything above as text, which prints as it is in a console or a notebook."""
+        return summarise(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, with None in place of NaN."""
+        dates = self.panel.rates.index
+        return {
+            "model": self.model.name,
+            "factors": int(self.model.factors),
+            "settings": self.model.settings,
+            "filter": self.filter,
+            "start": f"{dates[0]:%Y-%m-%d}",
+            "end": f"{dates[-1]:%Y-%m-%d}",
+            "freq": self.panel.freq,
+            "nobs": self.nobs,
+            "llf": self.llf,
+            "aic": self.aic,
+            "bic": self.bic,
+            "converged": self.converged,
+            "message": self.message,
+            "params": _plain(self.params),
+            "bse": _plain(self.bse),
+            "cov_type": self.cov_type,
+            "lags": self.lags,
+            "fixed": self.fixed,
+            "at_bound": self.at_bound,
+            "unidentified": self.unidentified,
+            "half_lives": _plain(self.half_lives),
+            "rmse_bp": _plain(self.rmse),
+            "starts": self.starts,
+            "modes": self.modes.to_dict("records"),
+            "warnings": [str(warning) for warning in self.warnings],
+            "notes": list(self.panel.notes),
+        }
+
+    def __repr__(self) -> str:
+        return f"FitResult({self.model.name}, factors={self.model.factors}, llf={self.llf:.2f}, converged={self.converged})"
+
+    def _names(self, chosen: np.ndarray) -> list[str]:
+        return self.params.index[chosen].tolist()
+
+    def _by_factor(self, values: np.ndarray) -> pd.DataFrame:
+        columns = [f"x{j + 1}" for j in range(values.shape[1])]
+        return pd.DataFrame(values, self.panel.rates.index, columns, copy=True)
+
+
+def _plain(series: pd.Series) -> dict[str, float | None]:
+    return {str(label): None if math.isnan(value) else float(value) for label, value in series.items()}

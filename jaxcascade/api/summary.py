@@ -1,0 +1,122 @@
+"""The text of `summary()`."""
+
+import html
+import itertools
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+from jaxcascade.errors import printable
+
+if TYPE_CHECKING:
+    from jaxcascade.api.result import FitResult
+
+_WIDTH = 78
+
+
+class Summary(str):
+    """Text that also displays as itself in a console or a notebook."""
+
+    def as_text(self) -> str:
+        return str(self)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+def summarise(result: "FitResult") -> Summary:
+    rmse = result.rmse
+    errors = [(printable(label), _number(value, ".2f")) for label, value in rmse.items()]
+    lives = [(str(label), _duration(years)) for label, years in result.half_lives.items()]
+    sections = [
+        _facts(result),
+        _estimates(result),
+        ["Half-lives of the factors", *_grid(lives)],
+        [f"Pricing errors: RMSE in basis points, average {rmse.mean():.2f}", *_grid(errors)],
+        _modes(result),
+        _remarks(result),
+    ]
+    title = f"{result.model.name}, {result.model.factors} factor{'s' * (result.model.factors != 1)}: maximum likelihood"
+    body = f"\n{'-' * _WIDTH}\n".join("\n".join(lines) for lines in sections if lines)
+    return Summary("\n".join([title.center(_WIDTH).rstrip(), "=" * _WIDTH, body, "=" * _WIDTH]))
+
+
+def _facts(result: "FitResult") -> list[str]:
+    panel, dates = result.panel, result.panel.rates.index
+    left = {
+        "Sample": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
+        "Dates": f"{len(dates)} {panel.freq}, {result.nobs} counted",
+        "Series": f"{len(panel.quotes)}: {', '.join(dict.fromkeys(panel.quotes))}",
+        "Filter": result.filter,
+        "Settings": ", ".join(f"{name}={value}" for name, value in result.model.settings.items()),
+    }
+    right = {
+        "Log likelihood": f"{result.llf:.2f}",
+        "AIC": f"{result.aic:.2f}",
+        "BIC": f"{result.bic:.2f}",
+        "Converged": "yes" if result.converged else "NO",
+        "Covariance": result.cov_type + ("" if result.lags is None else f", {result.lags} lags"),
+    }
+    return [f"{a + ':':<10}{left[a]:<37} {b + ':':<16}{right[b]:>14}" for a, b in zip(left, right, strict=True)]
+
+
+def _estimates(result: "FitResult") -> list[str]:
+    lines = [f"{'':<12}{'estimate':>12}{'std err':>11}{'z':>10}{'P>|z|':>9}{'[0.025':>12}{'0.975]':>12}"]
+    reasons = (
+        dict.fromkeys(result.fixed, "fixed")
+        | dict.fromkeys(result.at_bound, "on a bound")
+        | dict.fromkeys(result.unidentified, "not identified")
+    )
+    bse, z, p, interval = result.bse, result.tvalues, result.pvalues, result.conf_int()
+    for name, value in result.params.items():
+        line = f"{name:<12}{_figure(value):>12}"
+        if math.isnan(bse[name]):
+            line += f"    {reasons.get(name, 'not converged')}"
+        else:
+            line += f"{bse[name]:>#11.3g}{z[name]:>10.2f}{p[name]:>9.3f}"
+            line += "".join(f"{_figure(end):>12}" for end in interval.loc[name])
+        lines.append(line)
+    return [*lines, "sigma_e is in percent. Speeds, means and volatilities are in decimals a year."]
+
+
+def _modes(result: "FitResult") -> list[str]:
+    modes, names = result.modes, result.model.names[:6]
+    heading = f"Starts: {result.starts}, of which {modes['starts'][0]} led to this estimate."
+    if len(modes) == 1:
+        return [heading]
+    lines = [f"{heading} Other modes:", f"{'llf':>12}" + "".join(f"{name:>11}" for name in names)]
+    for _, mode in modes[1:].iterrows():
+        llf = f"{'' if mode['polished'] else '>'}{mode['llf']:.2f}"
+        lines.append(f"{llf:>12}" + "".join(f"{_figure(mode[name]):>11}" for name in names))
+    return lines
+
+
+def _remarks(result: "FitResult") -> list[str]:
+    remarks = [f"Warning: {warning}" for warning in result.warnings]
+    remarks += [f"Note: {printable(note)}" for note in result.panel.notes]
+    return [line for remark in remarks for line in textwrap.wrap(remark, _WIDTH, subsequent_indent="  ")]
+
+
+def _grid(pairs: list[tuple[str, str]]) -> list[str]:
+    label_width, value_width = (max(map(len, side)) for side in zip(*pairs, strict=True))
+    cells = iter(f"  {label:<{label_width}} {value:>{value_width}} " for label, value in pairs)
+    across = max(1, _WIDTH // (label_width + value_width + 4))
+    return ["".join(row).rstrip() for row in itertools.zip_longest(*[cells] * across, fillvalue="")]
+
+
+def _figure(value: float) -> str:
+    """The papers' four decimals, or three significant digits where those would say less."""
+    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e4 else f"{value:#.3g}"
+
+
+def _number(value: float, spec: str) -> str:
+    return "none" if math.isnan(value) else format(value, spec)
+
+
+def _duration(years: float) -> str:
+    if years >= 1:
+        return f"{years:.3g} years"
+    return f"{12 * years:.3g} months" if years >= 1 / 12 else f"{365 * years:.3g} days"

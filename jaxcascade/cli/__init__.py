@@ -1,0 +1,1 @@
+"""The command line: arguments and printing only. Commands import JAX when they need it."""

@@ -1,0 +1,38 @@
+"""`jaxcascade demo`."""
+
+from typing import Annotated
+
+import typer
+
+from jaxcascade.cli import options
+from jaxcascade.cli.cache import enable_cache
+
+# Calvet, Fisher and Wu (2018), Table 2, the row for ten factors. Its error variance is printed as 0.0001.
+PUBLISHED = {
+    "kappa1": 0.0388,
+    "b": 1.869,
+    "sigma": 0.016,
+    "theta": 0.0222,
+    "theta_q": 0.1381,
+    "sigma_e": 0.01,
+}
+SERIES = ["libor_6m", *(f"swap_{years}y" for years in (2, 3, 4, 5, 7, 10, 15, 20, 30))]
+_FACTORS, _WEEKS = 10, 520
+
+
+def demo(seed: Annotated[int, typer.Option(help="For the simulation.")] = 0, quiet: options.Quiet = False) -> None:
+    """Simulate rates from published parameters, and estimate those again."""
+    import pandas as pd
+
+    import jaxcascade as jc
+
+    enable_cache()
+    model = jc.Cascade(_FACTORS)
+    panel = jc.simulate_panel(model, PUBLISHED, SERIES, _WEEKS, seed=seed)
+    print(f"These rates are simulated: {_WEEKS} weeks of LIBOR and swap rates, from the ten-factor")
+    print("estimates of Calvet, Fisher and Wu (2018). The fit is given no starting values.\n", flush=True)
+    result = jc.fit(model, panel, progress=not quiet)
+    truth = pd.Series(PUBLISHED)
+    table = pd.DataFrame({"truth": truth, "estimate": result.params, "std err": result.bse})
+    table["miss / std err"] = ((result.params - truth) / result.bse).map("{:+.1f}".format)
+    print(f"{result.summary()}\n\n{table.to_string(float_format='{:.5f}'.format)}")

@@ -1,0 +1,65 @@
+"""`jaxcascade fit`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from jaxcascade.cli import options
+from jaxcascade.cli.cache import enable_cache
+
+NOT_CONVERGED = 1  # the exit status; the result is printed all the same
+
+
+def _repeated(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{help} Repeatable.", show_default=False)
+
+
+def fit(
+    file: options.File,
+    model: Annotated[str, typer.Option(help="See `jaxcascade models`.")] = "cascade",
+    factors: Annotated[int, typer.Option(help="How many factors.")] = 10,
+    setting: Annotated[list[str] | None, _repeated("--set", "NAME=VALUE", "A setting of the model.")] = None,
+    bound: Annotated[list[str] | None, _repeated("--bound", "NAME=LOW:HIGH", "Either end may be empty.")] = None,
+    fixed: Annotated[list[str] | None, _repeated("--fixed", "NAME=VALUE", "Hold a parameter.")] = None,
+    initial: Annotated[list[str] | None, _repeated("--initial", "NAME=VALUE", "Your own start.")] = None,
+    filter: Annotated[str | None, typer.Option(help="kalman, extended or unscented.")] = None,
+    starts: Annotated[int | None, typer.Option(help="How many starts: 16 to 64 unless given.")] = None,
+    seed: Annotated[int, typer.Option(help="For the starts.")] = 0,
+    cov: Annotated[str, typer.Option(help="sandwich, opg, hessian or hac.")] = "sandwich",
+    lags: Annotated[int | None, typer.Option(help="Of the hac covariance.")] = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+    quote: options.Quote = None,
+    units: options.Units = None,
+    freq: options.Freq = None,
+    start: options.Start = None,
+    end: options.End = None,
+    columns: options.Columns = None,
+    maturities: options.Maturities = None,
+    coupons: options.Coupons = 2,
+) -> None:
+    """Estimate a model from a file of rates. No starting values are needed."""
+    import jaxcascade as jc
+
+    settings = options.parse_pairs("--set", setting, "start=stationary")
+    bounds = options.parse_bounds(bound)
+    held, own_start = options.parse_values("--fixed", fixed), options.parse_values("--initial", initial)
+    panel = options.read(file, quote, units, freq, start, end, columns, maturities, coupons)
+    enable_cache()
+    result = jc.fit(
+        jc.get_model(model, factors, **settings),
+        panel,
+        bounds=bounds,
+        fixed=held,
+        initial=own_start,
+        filter=filter,
+        seed=seed,
+        starts=starts,
+        cov_type=cov,
+        lags=lags,
+        progress=not quiet,
+    )
+    print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result.summary())
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)

@@ -1,0 +1,46 @@
+"""The entry point: the commands, and how errors and warnings reach the terminal."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from jaxcascade import __version__
+from jaxcascade.cli.demo import demo
+from jaxcascade.cli.fit import fit
+from jaxcascade.cli.models import models
+from jaxcascade.cli.show import show
+from jaxcascade.errors import InputError, printable
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (fit, show, models, demo):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxcascade {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Estimate term-structure models of interest rates."""
+
+
+def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {printable(message)}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input is one message and exit status 2."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _print_warning
+        try:
+            app(arguments, prog_name="jaxcascade")
+        except InputError as error:
+            print(f"Error: {printable(error)}", file=sys.stderr)
+            sys.exit(2)

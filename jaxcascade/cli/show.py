@@ -1,0 +1,44 @@
+"""`jaxcascade show`."""
+
+import json
+
+from jaxcascade.cli import options
+
+
+def show(
+    file: options.File,
+    as_json: options.Json = False,
+    quote: options.Quote = None,
+    units: options.Units = None,
+    freq: options.Freq = None,
+    start: options.Start = None,
+    end: options.End = None,
+    columns: options.Columns = None,
+    maturities: options.Maturities = None,
+    coupons: options.Coupons = 2,
+) -> None:
+    """Show what is read from a file, and what is assumed."""
+    import pandas as pd
+
+    from jaxcascade.errors import printable
+
+    panel = options.read(file, quote, units, freq, start, end, columns, maturities, coupons)
+    rates = panel.rates
+    first, last = (f"{date:%Y-%m-%d}" for date in rates.index[[0, -1]])
+    table = pd.DataFrame(
+        {"years": panel.maturities, "quote": panel.quotes, "missing": rates.isna().sum()}
+        | {"mean": rates.mean(), "min": rates.min(), "max": rates.max(), "last": rates.ffill().iloc[-1]}
+    )
+    notes = [
+        *panel.notes,
+        *([] if units else ["The rates are assumed to be in percent. Set `units` if they are not."]),
+    ]
+    if as_json:
+        facts = {"dates": len(rates), "start": first, "end": last, "freq": panel.freq, "dt": panel.dt}
+        print(json.dumps(facts | {"series": table.to_dict("index"), "notes": notes}, indent=2))
+        return
+    print(f"{printable(file.name)}: {len(rates)} {panel.freq} dates from {first} to {last}, {len(table)} series")
+    print(f"Rates in percent; dt = 1/{1 / panel.dt:.0f}" + f"; {coupons} coupons a year" * ("par" in panel.quotes))
+    print(table.rename(index=printable).to_string(float_format="{:.4f}".format))
+    for note in notes:
+        print(f"Note: {printable(note)}")

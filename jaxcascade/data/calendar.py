@@ -1,0 +1,118 @@
+"""Dates: parsing them, finding their frequency, and giving every period a row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcascade.errors import InputError, require_choice
+
+STEPS = {"daily": 1 / 252, "weekly": 1 / 52, "monthly": 1 / 12, "quarterly": 1 / 4}
+
+_LONGEST_HOLIDAY = 11  # days between two rows of a daily panel that need no remark
+_WEDNESDAY = 2
+
+
+def parse_dates(values: Any) -> pd.DatetimeIndex:
+    """Calendar dates, with NaT for whatever is not a date written year first."""
+    index = pd.Index(values)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    if not isinstance(index, pd.DatetimeIndex):
+        text = index.astype(str).str.strip().str.replace(r"[T ]\d\d:\d\d.*$", "", regex=True)
+        whole = text.str.fullmatch(r"(1[6-9]|2[01])\d\d([-/.]\d\d?([-/.]\d\d?)?|\d{4})")
+        index = pd.to_datetime(text.where(whole), format="ISO8601", errors="coerce")
+    return pd.DatetimeIndex(index.tz_localize(None).normalize().as_unit("s"), name="date", freq=None)
+
+
+def regularise(rates: pd.DataFrame, freq: str | None) -> tuple[pd.DataFrame, str, list[str]]:
+    """One row for each step, the frequency, and remarks on gaps. The dates are sorted and distinct."""
+    found = _frequency(rates.index)
+    if freq is None:
+        if found is None:
+            raise InputError(
+                f"The dates are irregular: {_spacing(rates.index)}. Set `freq` to "
+                '"weekly", "monthly" or "quarterly" to sample them, or to "daily" to take each row as one day.'
+            )
+        freq = found
+    require_choice("frequency", freq, STEPS)
+    if found is not None and STEPS[freq] < STEPS[found]:
+        raise InputError(f"The dates are {found}, so they cannot be read as {freq}. Leave out `freq`.")
+    if freq == "daily":
+        return rates, freq, _long_gaps(rates.index)
+
+    if freq != found:
+        rates = _sample(rates, freq)
+    periods = _periods(rates.index, freq)
+    skipped = np.setdiff1d(np.arange(periods[0], periods[-1]), periods)
+    if not len(skipped):
+        return rates, freq, []
+    added = _dates_of(skipped, freq, _usual_weekday(rates.index))
+    remark = f"Periods with no row count as missing dates: {len(added)}, the first on {added[0]:%Y-%m-%d}."
+    return rates.reindex(rates.index.union(added)), freq, [remark]
+
+
+def _frequency(dates: pd.DatetimeIndex) -> str | None:
+    """The frequency at which no two dates share a period, and most follow on from the one before."""
+    if len(dates) < 2:
+        return None
+    if np.mean(np.busday_count(_days(dates)[:-1], _days(dates)[1:]) <= 1) > 0.75:
+        return "daily"
+    for freq in ("weekly", "monthly", "quarterly"):
+        steps = np.diff(_periods(dates, freq))
+        if steps.min() == 1 and np.mean(steps == 1) > 0.5:
+            return freq
+    return None
+
+
+def _days(dates: pd.DatetimeIndex) -> np.ndarray:
+    return dates.to_numpy().astype("datetime64[D]")
+
+
+def _usual_weekday(dates: pd.DatetimeIndex) -> int:
+    return int(np.bincount(dates.weekday).argmax())
+
+
+def _periods(dates: pd.DatetimeIndex, freq: str) -> np.ndarray:
+    """Consecutive integers for consecutive periods. A week is centred on the usual day, to absorb holidays."""
+    if freq == "weekly":
+        return (_days(dates).astype(int) + 6 - _usual_weekday(dates)) // 7  # day 0 is a Thursday
+    months = _days(dates).astype("datetime64[M]").astype(int)
+    return months if freq == "monthly" else months // 3
+
+
+def _dates_of(periods: np.ndarray, freq: str, weekday: int) -> pd.DatetimeIndex:
+    """That weekday of each week, or the last day of each month or quarter."""
+    if freq == "weekly":
+        return parse_dates((7 * periods + weekday - 3).astype("datetime64[D]"))
+    next_month = ((periods + 1) * (1 if freq == "monthly" else 3)).astype("datetime64[M]")
+    return parse_dates(next_month.astype("datetime64[D]") - 1)
+
+
+def _sample(rates: pd.DataFrame, freq: str) -> pd.DataFrame:
+    """The last quoted row up to each Wednesday from its Monday, or in each month or quarter."""
+    rates = rates.dropna(how="all")
+    if freq == "weekly":
+        rates = rates[rates.index.weekday <= _WEDNESDAY]
+        if rates.empty:
+            raise InputError('No quote falls on a Monday, Tuesday or Wednesday. Set `freq` to "monthly" instead.')
+        periods = (_days(rates.index).astype(int) + 3) // 7
+    else:
+        periods = _periods(rates.index, freq)
+    last = np.append(np.diff(periods) > 0, True)
+    return rates[last].set_axis(_dates_of(periods[last], freq, _WEDNESDAY))
+
+
+def _spacing(dates: pd.DatetimeIndex) -> str:
+    gaps = np.diff(_days(dates)).astype(int)
+    return f"{gaps.min()} to {gaps.max()} days apart"
+
+
+def _long_gaps(dates: pd.DatetimeIndex) -> list[str]:
+    gaps = np.diff(_days(dates)).astype(int)
+    if gaps.max(initial=0) <= _LONGEST_HOLIDAY:
+        return []
+    return [
+        f"Each row counts as one day, although {gaps.max()} days pass after {dates[gaps.argmax()]:%Y-%m-%d}. "
+        'Set `freq` to "weekly" to count such gaps.'
+    ]

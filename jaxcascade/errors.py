@@ -1,0 +1,50 @@
+"""The error and the warnings that the package raises, and help with their messages."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data or the options cannot be used. The message names the cause and a remedy."""
+
+
+class JaxcascadeWarning(UserWarning):
+    """Base class of every warning, for use in a warnings filter."""
+
+
+class DataWarning(JaxcascadeWarning):
+    """The rates were read, but something in them deserves a look."""
+
+
+class ConvergenceWarning(JaxcascadeWarning):
+    """The search stopped at a point that it could not confirm as a maximum."""
+
+
+class BoundWarning(JaxcascadeWarning):
+    """An estimate lies on a bound, and has no standard error."""
+
+
+class IdentificationWarning(JaxcascadeWarning):
+    """The data do not determine some parameters, which have no standard errors."""
+
+
+def require_choice(what: str, given: object, choices: Iterable[str]) -> None:
+    """Raise an `InputError` that lists the choices, unless `given` is one of them."""
+    names = list(choices)
+    if isinstance(given, str) and given in names:
+        return
+    close = difflib.get_close_matches(str(given).lower(), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"Unknown {what} {given!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def require_count(option: str, value: object, least: int) -> None:
+    """Raise an `InputError` unless the value is a whole number, `least` or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"`{option}` is {value!r}. Give a whole number, {least} or more.")
+
+
+def printable(text: object) -> str:
+    """A user's text with control characters spelled out, so that a terminal shows them and obeys none."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))

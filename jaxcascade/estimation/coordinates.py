@@ -1,0 +1,169 @@
+"""The coordinates in which the search moves, and the box that it stays in."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcascade.errors import InputError, require_choice
+from jaxcascade.models import Model
+from jaxcascade.models.parameter import Parameter
+
+Bounds = Mapping[str, tuple[float | None, float | None]]
+
+# A long-run mean moves the curve by speed / (speed + _SLOW) of itself, roughly: in full when it is reached
+# within the maturities, and in proportion to the speed when it is not.
+_SLOW = 0.1
+
+
+class Coordinates(eqx.Module):
+    """A smooth map from a point to the parameters. It is data, so every choice shares one compiled program."""
+
+    is_log: np.ndarray
+    unit: np.ndarray
+    pulled_by: np.ndarray  # row i selects the speed at which parameter i is reached, if any
+
+    @classmethod
+    def natural(cls, size: int) -> "Coordinates":
+        return cls(np.zeros(size, dtype=bool), np.ones(size), np.zeros((size, size)))
+
+    def values(self, point: Any, xp: Any = jnp) -> Any:
+        plain = xp.where(self.is_log, xp.exp(xp.where(self.is_log, point, 0.0)), point * self.unit)
+        return plain * self._stretch(plain, xp)
+
+    def point(self, values: np.ndarray) -> np.ndarray:
+        return self.plain_point(values / self._stretch(values, np))
+
+    def plain_point(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self.is_log, np.log(np.where(self.is_log, values, 1.0)), values / self.unit)
+
+    def jacobian(self, point: np.ndarray) -> np.ndarray:
+        """d values / d point, exact to rounding by the complex step."""
+        tiny = 1e-100
+        return np.column_stack([self.values(point + 1j * tiny * e, np).imag / tiny for e in np.eye(len(point))])
+
+    def _stretch(self, values: Any, xp: Any) -> Any:
+        pulled = self.pulled_by.sum(1)
+        return 1 + pulled * _SLOW / (self.pulled_by @ values + 1 - pulled)
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """Coordinates and bounds. A fixed parameter has equal bounds."""
+
+    names: list[str]
+    coordinates: Coordinates
+    least: np.ndarray  # bounds on the parameters
+    most: np.ndarray
+    lower: np.ndarray  # the same bounds on a point
+    upper: np.ndarray
+
+    @property
+    def fixed(self) -> np.ndarray:
+        return self.least == self.most
+
+    def point(self, params: Mapping[str, float]) -> np.ndarray:
+        """The nearest point inside the bounds."""
+        values = np.clip([params[name] for name in self.names], self.least, self.most)
+        return np.clip(self.coordinates.point(values), self.lower, self.upper)
+
+    def values(self, point: np.ndarray) -> np.ndarray:
+        """The parameters, with those on a bound exactly on it."""
+        inside = np.clip(self.coordinates.values(point, np), self.least, self.most)
+        return np.select([point <= self.lower, point >= self.upper], [self.least, self.most], inside)
+
+    def on_bound(self, point: np.ndarray) -> np.ndarray:
+        """True for fixed parameters too."""
+        return (point <= self.lower) | (point >= self.upper)
+
+
+def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None) -> SearchSpace:
+    """The model's domain, narrowed by the user's bounds and fixed values."""
+    bounds = _by_name(model, bounds, "bounds")
+    limits = [_limits(parameter, bounds.get(parameter.name, (None, None))) for parameter in model.parameters]
+    for name, value in check_values(model, fixed, "fixed").items():
+        _require_within(name, value, bounds, "fixed at")
+        limits[model.names.index(name)] = (value, value)
+    least, most = np.array(limits).T
+
+    pulled_by = np.zeros((len(limits), len(limits)))
+    for row, parameter in enumerate(model.parameters):
+        # Scaling by the speed keeps the box a box only if every bound is zero or infinite.
+        if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in limits[row]):
+            pulled_by[row, model.names.index(parameter.reached_at)] = 1
+    is_log = np.array([parameter.unit is None for parameter in model.parameters])
+    coordinates = Coordinates(is_log, np.array([p.unit or 1.0 for p in model.parameters]), pulled_by)
+    return SearchSpace(model.names, coordinates, least, most, *map(coordinates.plain_point, (least, most)))
+
+
+def check_values(model: Model, given: Mapping[str, float] | None, option: str) -> dict[str, float]:
+    """Numbers by name, each inside its parameter's domain."""
+    values = {}
+    for name, value in _by_name(model, given, option).items():
+        values[name] = _number(value, f"{name} in `{option}`")
+        parameter = model.parameters[model.names.index(name)]
+        if not parameter.above < values[name] < math.inf:
+            raise InputError(f"{name} = {values[name]:g} in `{option}` is outside its domain. Give {parameter.domain}.")
+    return values
+
+
+def check_initial(model: Model, initial: Mapping[str, float] | None, bounds: Bounds | None) -> dict[str, float]:
+    values = check_values(model, initial, "initial")
+    for name, value in values.items():
+        _require_within(name, value, _by_name(model, bounds, "bounds"), "started from")
+    return values
+
+
+def all_values(model: Model, params: Mapping[str, float]) -> np.ndarray:
+    """Every parameter, in the model's order."""
+    values = check_values(model, params, "params")
+    if missing := [name for name in model.names if name not in values]:
+        raise InputError(f"`params` lacks {', '.join(missing)}. Give all of: {', '.join(model.names)}.")
+    return np.array([values[name] for name in model.names])
+
+
+def _by_name(model: Model, given: Any, option: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise InputError(f"`{option}` must be a mapping by name, with keys among: {', '.join(model.names)}.")
+    for name, _ in given.items():
+        require_choice(f"parameter of {model.name} (n = {model.factors}) in `{option}`:", name, model.names)
+    return dict(given.items())
+
+
+def _number(value: Any, what: str) -> float:
+    is_number = isinstance(value, numbers.Real) or (getattr(value, "shape", None) == () and not isinstance(value, str))
+    if isinstance(value, bool) or not is_number or math.isnan(value):
+        raise InputError(f"{what} is {value!r}. Give a number.")
+    return float(value)
+
+
+def _interval(name: str, pair: Any) -> tuple[float, float]:
+    if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+        raise InputError(f"The bounds of {name} are {pair!r}. Give (lower, upper), with None for no bound.")
+    low = -math.inf if pair[0] is None else _number(pair[0], f"The lower bound of {name}")
+    high = math.inf if pair[1] is None else _number(pair[1], f"The upper bound of {name}")
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"The bounds of {name}, {low:g} and {high:g}, leave no value. Put the lower one first.")
+    return low, high
+
+
+def _limits(parameter: Parameter, pair: Any) -> tuple[float, float]:
+    """The user's bounds, where they are inside the domain; elsewhere the search's own limits."""
+    low, high = _interval(parameter.name, pair)
+    if high <= parameter.above:
+        raise InputError(f"The upper bound {high:g} puts {parameter.name} outside its domain. Give {parameter.domain}.")
+    low = low if low > parameter.above else min(parameter.limits[0], high)
+    return low, high if high < math.inf else max(parameter.limits[1], low)
+
+
+def _require_within(name: str, value: float, bounds: Mapping[str, Any], verb: str) -> None:
+    low, high = _interval(name, bounds.get(name, (None, None)))
+    if not low <= value <= high:
+        raise InputError(f"{name} is {verb} {value:g}, outside its bounds of {low:g} and {high:g}. Change either.")

@@ -1,0 +1,81 @@
+"""Compiling and running on the host's threads, in float64, with no global JAX setting changed."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
+_QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+
+
+class Compiled:
+    """`jax.jit` for use from several threads: each signature compiles once, and can do so ahead of need.
+
+    Arguments are pytrees of arrays, whose settings are static fields. Results come back as NumPy.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._jitted = jax.jit(function)
+        self._locks: dict[Any, threading.Lock] = {}
+        self._programs: dict[Any, Any] = {}
+
+    def prepare(self, *args: Any) -> Any:
+        leaves, structure = jax.tree.flatten(args)
+        key = (structure, *((leaf.shape, leaf.dtype) for leaf in leaves), jax.default_device.value)
+        with self._locks.setdefault(key, threading.Lock()), jax.enable_x64():
+            if key not in self._programs:
+                self._programs[key] = self._jitted.lower(*args).compile(_compiler_options())
+            return self._programs[key]
+
+    def __call__(self, *args: Any) -> Any:
+        with jax.enable_x64():
+            return jax.tree.map(np.asarray, self.prepare(*args)(*args))
+
+
+@functools.cache
+def _compiler_options() -> dict[str, Any]:
+    """XLA's options come and go between releases, so ask whether this one knows ours."""
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(_QUICK_COMPILE)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return _QUICK_COMPILE
+
+
+class Workers:
+    """A thread for each core. Compiled code releases the GIL, and no result depends on the scheduling."""
+
+    def __init__(self, pool: ThreadPoolExecutor) -> None:
+        self._pool = pool
+        self._device = jax.default_device.value
+
+    def submit(self, function: Callable[..., Result], *args: Any) -> Future[Result]:
+        def run() -> Result:
+            with jax.default_device(self._device):
+                return function(*args)
+
+        return self._pool.submit(run)
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        futures = [self.submit(function, item) for item in items]
+        return (future.result() for future in futures)
+
+
+@contextmanager
+def workers() -> Iterator[Workers]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(min(cores, 8), thread_name_prefix="jaxcascade")
+    try:
+        yield Workers(pool)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,69 @@
+"""A panel as the arrays that compiled code takes."""
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxcascade.data import Panel
+from jaxcascade.errors import InputError, require_choice
+from jaxcascade.kernels import LinearQuotes, make_quotes
+from jaxcascade.kernels.filters import FILTERS
+from jaxcascade.kernels.quotes import Quotes
+from jaxcascade.models import Model
+
+
+class Sample(eqx.Module):
+    """Rates, their meaning, and the filter that reads them."""
+
+    rates: np.ndarray  # padded with empty dates, which add nothing to a likelihood
+    dates: np.ndarray  # how many rows are real
+    dt: np.ndarray
+    quotes: Quotes
+    filter: str = eqx.field(static=True)
+    steady: bool = eqx.field(static=True)  # whether the steady-state path applies
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.rates[: self.dates]
+
+
+def make_sample(rates: np.ndarray, quotes: Quotes, dt: float, filter: str) -> Sample:
+    padded = np.full((_padded_length(len(rates)), rates.shape[1]), np.nan)
+    padded[: len(rates)] = rates
+    steady = filter == "kalman" and not np.isnan(rates).any()
+    return Sample(padded, np.asarray(len(rates)), np.asarray(dt), quotes, filter, steady)
+
+
+def sample_of(model: Model, panel: Panel, filter: str | None = None) -> Sample:
+    """A linear system gets the Kalman filter, and any other the model's own, unless the user chooses."""
+    with jax.enable_x64():
+        quotes = make_quotes(panel.quotes, list(panel.maturities), panel.coupons)
+    linear = isinstance(quotes, LinearQuotes)
+    if filter is None:
+        filter = "kalman" if linear else model.default_filter
+    require_choice("filter", filter, FILTERS)
+    if filter == "kalman" and not linear:
+        raise InputError(
+            "The Kalman filter needs rates that are linear in the factors, and only `zero` quotes are. "
+            'Choose the "unscented" or "extended" filter.'
+        )
+    return make_sample(panel.rates.to_numpy(dtype=float), quotes, panel.dt, filter)
+
+
+def counted_dates(model: Model, sample: Sample) -> np.ndarray:
+    """Which dates add a term to the likelihood."""
+    return ~np.isnan(sample.observed).all(axis=1) & (np.arange(sample.dates) >= model.burn_in)
+
+
+def require_dates(model: Model, sample: Sample, least: int) -> None:
+    if (count := counted_dates(model, sample).sum()) < least:
+        raise InputError(
+            f"Too few dates: {count} with rates after the first {model.burn_in}, which only start the filter. "
+            f"At least {least} are needed. Give a longer sample."
+        )
+
+
+def _padded_length(dates: int) -> int:
+    """Eight lengths to each doubling: new data often reuse compiled code, for at most an eighth more work."""
+    step = max(16, 2 ** (dates.bit_length() - 4))
+    return -(-dates // step) * step

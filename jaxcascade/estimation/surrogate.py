@@ -1,0 +1,91 @@
+"""A linear stand-in for a panel, on which the cheap steady-state likelihood finds the basins.
+
+A quote q is nearly linear in the log discount curve ℓ. With a smooth curve ℓ_t bootstrapped for each date
+and J the quotes' mean Jacobian, y_t − q(ℓ_t) + Jℓ_t is J times the true curve plus nearly the same error.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+from scipy.interpolate import CubicSpline
+
+from jaxcascade.estimation.runtime import Compiled
+from jaxcascade.estimation.sample import Sample, make_sample
+from jaxcascade.kernels import LinearQuotes
+from jaxcascade.kernels.quotes import Quotes, linearise, quoted
+
+_NEWTON_STEPS = 4
+
+
+def linear_stand_ins(sample: Sample, maturities: np.ndarray) -> tuple[Sample, Sample]:
+    """A linear sample with every missing cell filled in, and one that leaves them missing."""
+    rates, quotes = fill_missing(sample.observed, maturities), sample.quotes
+    if not isinstance(quotes, LinearQuotes):
+        rates, quotes = _linearise(rates, quotes, maturities, len(sample.rates))
+    gappy = np.where(np.isnan(sample.observed), np.nan, rates)
+    dt = float(sample.dt)
+    return make_sample(rates, quotes, dt, "kalman"), make_sample(gappy, quotes, dt, "kalman")
+
+
+def fill_missing(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:
+    """Each series follows its more complete neighbours, at a spread interpolated through time."""
+    filled, dates = rates.copy(), np.arange(len(rates))
+    done: list[int] = []
+    for series in np.argsort(np.isnan(rates).sum(axis=0), kind="stable"):
+        seen = ~np.isnan(rates[:, series])
+        if not seen.all():
+            guide = np.zeros(len(rates))
+            if done:
+                weights = [np.interp(maturities[series], maturities[done], row) for row in np.eye(len(done))]
+                guide = filled[:, done] @ weights
+            spread = np.interp(dates, dates[seen], (rates[:, series] - guide)[seen])
+            filled[~seen, series] = (guide + spread)[~seen]
+        done = sorted([*done, series])
+    return filled
+
+
+def _linearise(
+    rates: np.ndarray, quotes: Quotes, maturities: np.ndarray, padded: int
+) -> tuple[np.ndarray, LinearQuotes]:
+    grid = np.asarray(quotes.maturities)
+    knots, column = np.unique(maturities, return_index=True)
+    yields = np.ones((len(grid), 1))
+    if len(knots) > 1:
+        yields = CubicSpline(np.log1p(knots), np.eye(len(knots)), bc_type="natural")(np.log1p(grid))
+    basis = -grid[:, None] * yields / 100
+
+    rows = np.pad(rates, ((0, padded - len(rates)), (0, 0)), mode="edge")
+    curves, misses, jacobian = _bootstrap(rows, rows[:, column], quotes, basis, np.asarray(len(rates)))
+    linear = (misses + curves @ jacobian.T)[: len(rates)]
+    return linear, LinearQuotes(quotes.maturities, jacobian.T)
+
+
+def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array, dates: Array) -> tuple[Array, Array, Array]:
+    """Fit each date's zero yields at the knots by Gauss–Newton: curves, what they miss, and the mean Jacobian."""
+
+    def one_date(date: tuple[Array, Array]) -> tuple[Array, Array]:
+        observed, guess = date
+
+        def improve(carry: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, Array, Array], None]:
+            trial, best, best_miss = carry
+            fitted, slope = linearise(quotes, basis @ trial, basis)
+            miss = observed - fitted
+            better = miss @ miss < best_miss @ best_miss  # no curve can give some quotes: keep the nearest
+            step = jnp.linalg.solve(slope.T @ slope, slope.T @ miss)
+            return (trial + step, jnp.where(better, trial, best), jnp.where(better, miss, best_miss)), None
+
+        first = (guess, guess, jnp.full_like(observed, jnp.inf))
+        _, yields, miss = jax.lax.scan(improve, first, length=_NEWTON_STEPS)[0]
+        return basis @ yields, miss
+
+    curves, misses = jax.lax.map(one_date, (rates, guesses))
+    real = (jnp.arange(len(rates)) < dates) / dates
+
+    def add(total: Array, date: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + date[1] * jax.jacrev(lambda curve: quoted(quotes, curve))(date[0]), None
+
+    return curves, misses, jax.lax.scan(add, jnp.zeros((rates.shape[1], len(basis))), (curves, real))[0]
+
+
+_bootstrap = Compiled(bootstrap)

@@ -1,0 +1,34 @@
+"""Zero-coupon bond prices as functions of the factors."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+
+class AffineBonds(eqx.Module):
+    """ln P(τ) = −b(τ)'x − c(τ), at a set of maturities."""
+
+    b: Float[Array, "maturities factors"]
+    c: Float[Array, " maturities"]
+
+    def log_prices(self, state: Float[Array, " factors"]) -> Float[Array, " maturities"]:
+        return -self.b @ state - self.c
+
+    def slope(self, state: Float[Array, " factors"]) -> Float[Array, "maturities factors"]:
+        """The Jacobian of the log prices."""
+        return -self.b
+
+    def around(
+        self, state: Float[Array, " factors"], offsets: Float[Array, "offsets factors"]
+    ) -> tuple[Float[Array, "points maturities"], Float[Array, "points maturities"]]:
+        """Log prices and prices at the state, then at state + offsets, then at state − offsets.
+
+        A pair of opposite points shares one exponential, the dearest operation of an unscented step.
+        """
+        centre = self.log_prices(state)[None]
+        shift = -offsets @ self.b.T
+        ratio = jnp.exp(shift)
+        return (
+            centre + jnp.vstack([jnp.zeros_like(centre), shift, -shift]),
+            jnp.exp(centre) * jnp.vstack([jnp.ones_like(centre), ratio, 1 / ratio]),
+        )

@@ -1,0 +1,139 @@
+"""The Kalman, extended and unscented filters: three update rules under one scan."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxcascade.kernels.linalg import cholesky, inverse_form, symmetric
+from jaxcascade.kernels.precision import require_float64
+from jaxcascade.kernels.statespace import Gaussian, Measurement, StateSpace
+
+LOG_2PI = math.log(2 * math.pi)
+
+
+class Filtered(eqx.Module):
+    """What a filter reports for each date."""
+
+    terms: Float[Array, " dates"]  # the log density of the date's rates, given all earlier ones
+    predicted: Gaussian
+    updated: Gaussian
+
+
+class _Cells(NamedTuple):
+    """One date. A missing cell has zero weight and unit variance, which leaves the update alone."""
+
+    rates: Array
+    weight: Array
+    variance: Array
+
+
+class _Update(NamedTuple):
+    belief: Gaussian
+    deviance: Array  # v'S⁻¹v + ln det S, for the innovation v and its covariance S
+
+
+_Rule = Callable[[Gaussian, _Cells], _Update]
+
+
+@functools.partial(jax.jit, static_argnames="method")
+def run_filter(system: StateSpace, rates: Float[Array, "dates series"], method: str = "unscented") -> Filtered:
+    """Predict, then update, on every date. NaN marks a missing cell.
+
+    `method` is "kalman" (linear systems only), "extended" or "unscented".
+    """
+    require_float64(system, rates)
+    if method not in FILTERS:
+        raise ValueError(f"Unknown filter {method!r}. Choose from: {', '.join(FILTERS)}.")
+    update = FILTERS[method](system.measurement)
+    seen = ~jnp.isnan(rates)
+    cells = _Cells(
+        jnp.where(seen, rates, 0.0),
+        seen.astype(float),
+        jnp.where(seen, system.measurement.error_variance[None], 1.0),
+    )
+
+    # Recomputing a step in reverse mode is as quick as storing it, and memory then holds only the beliefs.
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def step(belief: Gaussian, date: _Cells) -> tuple[Gaussian, tuple[Array, Gaussian, Gaussian]]:
+        predicted = system.dynamics.predict(belief)
+        updated, deviance = update(predicted, date)
+        return updated, (deviance, predicted, updated)
+
+    _, (deviances, predicted, updated) = lax.scan(step, system.start, cells)
+    return Filtered(-(deviances + LOG_2PI * cells.weight.sum(1)) / 2, predicted, updated)
+
+
+def _kalman(measurement: Measurement) -> _Rule:
+    if not measurement.is_linear:
+        raise ValueError("The Kalman filter needs a linear measurement. Use 'extended' or 'unscented'.")
+    intercept, H = measurement.linearise(jnp.zeros(measurement.bonds.b.shape[1]))
+    return lambda belief, date: _linear_update(belief, date, intercept + H @ belief.mean, H)
+
+
+def _extended(measurement: Measurement) -> _Rule:
+    return lambda belief, date: _linear_update(belief, date, *measurement.linearise(belief.mean))
+
+
+def _unscented(measurement: Measurement) -> _Rule:
+    """The points are the mean, and ± √(n+1) times each column of the lower Cholesky factor."""
+
+    def update(belief: Gaussian, date: _Cells) -> _Update:
+        n = len(belief.mean)
+        root = cholesky(belief.cov).T
+        weights = np.r_[1.0, np.full(2 * n, 0.5)] / (n + 1)
+        points = measurement.around(belief.mean, math.sqrt(n + 1) * root)
+        expected = weights @ points
+        innovation = (date.rates - expected) * date.weight
+        Z = (points - expected[None]) * np.sqrt(weights)[:, None] * date.weight[None]
+        if _worth_collapsing(Z):
+            D = jnp.vstack([jnp.zeros((1, n)), root, -root]) / math.sqrt(2)
+            return _condition_collapsed(belief, innovation, date.variance, Z, D)
+        cross = (Z[1 : n + 1] - Z[n + 1 :]).T @ root / math.sqrt(2)
+        return _condition(belief, innovation, Z.T @ Z + jnp.diag(date.variance), cross)
+
+    return update
+
+
+FILTERS: dict[str, Callable[[Measurement], _Rule]] = {
+    "kalman": _kalman,
+    "extended": _extended,
+    "unscented": _unscented,
+}
+
+
+def _linear_update(belief: Gaussian, date: _Cells, expected: Array, H: Array) -> _Update:
+    H = H * date.weight[:, None]
+    innovation = (date.rates - expected) * date.weight
+    if _worth_collapsing(H.T):
+        root = cholesky(belief.cov).T
+        return _condition_collapsed(belief, innovation, date.variance, root @ H.T, root)
+    cross = H @ belief.cov
+    return _condition(belief, innovation, cross @ H.T + jnp.diag(date.variance), cross)
+
+
+def _worth_collapsing(Z: Array) -> bool:
+    rank, series = Z.shape
+    return series >= 2 * rank
+
+
+def _condition(belief: Gaussian, innovation: Array, S: Array, cross: Array) -> _Update:
+    """Condition on an innovation with covariance S, and covariance `cross` with the factors."""
+    form, log_det = inverse_form(S, jnp.column_stack([cross, innovation]))
+    updated = Gaussian(belief.mean + form[:-1, -1], symmetric(belief.cov - form[:-1, :-1]))
+    return _Update(updated, form[-1, -1] + log_det)
+
+
+def _condition_collapsed(belief: Gaussian, innovation: Array, variance: Array, Z: Array, D: Array) -> _Update:
+    """The same for rates Z'ξ + error and factors D'ξ, in the few dimensions of ξ ~ N(0, I) (Woodbury)."""
+    scaled = Z / variance[None]
+    form, log_det = inverse_form(jnp.eye(len(Z)) + scaled @ Z.T, jnp.column_stack([D, scaled @ innovation]))
+    deviance = jnp.sum(innovation**2 / variance + jnp.log(variance)) - form[-1, -1] + log_det
+    return _Update(Gaussian(belief.mean + form[:-1, -1], form[:-1, :-1]), deviance)

@@ -1,0 +1,110 @@
+"""The exact likelihood of a linear system with no missing cell, without a covariance recursion.
+
+Let P be the steady predicted covariance, and P + Δ the true one on the first date. The steady filter's
+whitened innovations are then w_t = Z A^(t−1) δ + ε_t, with δ ~ N(0, Δ), white ε and A the closed loop.
+Integrating δ out adds to the steady filter's log likelihood
+
+    [s'(I + ΔW)⁻¹Δ s − ln det(I + ΔW)] / 2,   s = Σ A'^(t−1) Z'w_t,   W = Σ A'^(t−1) Z'Z A^(t−1).
+
+The identity is algebraic, so Δ need not be positive.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxcascade.kernels.filters import LOG_2PI
+from jaxcascade.kernels.fixed_points import steady_cov
+from jaxcascade.kernels.linalg import Scalar, cholesky, solve_lower
+from jaxcascade.kernels.precision import require_float64
+from jaxcascade.kernels.statespace import StateSpace
+
+
+@jax.jit
+def steady_loglik(
+    system: StateSpace,
+    rates: Float[Array, "dates series"],
+    first: Int[ArrayLike, ""] = 0,
+    stop: Int[ArrayLike, ""] | None = None,
+) -> Scalar:
+    """The sum of the Kalman filter's terms[first:stop]. Rows from `stop` on are ignored, and may be NaN."""
+    require_float64(system, rates)
+    if not system.is_linear:
+        raise ValueError("The steady-state path needs a linear system. Use run_filter.")
+    dates, m = rates.shape
+    stop = dates if stop is None else stop
+    F, n = system.dynamics.transition, len(system.start.mean)
+    intercept, H = system.measurement.linearise(jnp.zeros(n))
+    R = system.measurement.error_variance
+    initial = system.dynamics.predict(system.start)
+
+    P = steady_cov(F, system.dynamics.shock_cov, H.T @ (H / R[:, None]))
+    L = cholesky(H @ P @ H.T + jnp.diag(R))
+    whiten = solve_lower(L, jnp.eye(m))
+    Z = whiten @ H
+    gain = F @ P @ Z.T
+    A = F - gain @ Z
+
+    # Time is folded into blocks × width, so that both loops are short and their steps are matrix products.
+    width = math.isqrt(dates - 1) + 1
+    blocks = -(-dates // width)
+    date = jnp.arange(blocks * width)
+    rates = jnp.where((date < stop)[:, None], jnp.pad(rates, ((0, blocks * width - dates), (0, 0))), 0.0)
+    y = (rates - intercept[None]) @ whiten.T
+    inputs = (y @ gain.T + system.dynamics.intercept[None]).reshape(blocks, width, n)
+    means, within, across = _linear_recursion(A, inputs, initial.mean)
+    w = y - means.reshape(-1, n) @ Z.T
+
+    # The density of dates first…stop is that of dates 0…stop over that of dates 0…first.
+    used = jnp.stack([date < stop, date < first]).astype(float)
+    steady = -(used[0] - used[1]) @ (jnp.sum(w**2, axis=1) / 2 + jnp.log(jnp.diag(L)).sum() + m * LOG_2PI / 2)
+    used = used.reshape(2, blocks, width)
+    pulls = (w @ Z).reshape(1, blocks, width, n) * used[..., None]
+    s = jnp.einsum("kbi,bji->kj", jnp.einsum("kbwj,wij->kbi", pulls, within), across)
+    seen = within @ Z.T
+    per_block = jnp.einsum("kbw,wij->kbij", used, jnp.einsum("wim,wjm->wij", seen, seen))
+    W = jnp.einsum("kbil,bjl->kij", jnp.einsum("bij,kbjl->kbil", across, per_block), across)
+    correction = jax.vmap(_start_correction, in_axes=(None, 0, 0))(initial.cov - P, s, W)
+    return steady + correction[0] - correction[1]
+
+
+def _linear_recursion(A: Array, inputs: Array, start: Array) -> tuple[Array, Array, Array]:
+    """x′ = Ax + input, for all dates. Also A'^j for each j within a block, and A'^(b·width) for each block b."""
+    blocks, width, n = inputs.shape
+
+    def run(matrix: Array, first: Array, additions: Array) -> tuple[Array, Array]:
+        """Rows of the identity travel under the states, and so become the matrix's powers."""
+        additions = jnp.pad(additions, ((0, 0), (0, n), (0, 0)))
+        return lax.scan(lambda x, u: (x @ matrix + u, x), jnp.vstack([first, jnp.eye(n)]), additions)
+
+    end, local = run(A.T, jnp.zeros((blocks, n)), inputs.swapaxes(0, 1))
+    _, outer = run(end[blocks:], start[None], end[:blocks, None])
+    within, across = local[:, blocks:], outer[:, 1:]
+    return local[:, :blocks].swapaxes(0, 1) + jnp.einsum("bi,wij->bwj", outer[:, 0], within), within, across
+
+
+@jax.custom_jvp
+def _start_correction(delta: Array, s: Array, W: Array) -> Array:
+    return _correct(delta, s, W)[0]
+
+
+@_start_correction.defjvp
+def _start_correction_jvp(
+    primals: tuple[Array, Array, Array], tangents: tuple[Array, Array, Array]
+) -> tuple[Array, Array]:
+    (delta, s, W), (d_delta, ds, dW) = primals, tangents
+    value, inverse = _correct(delta, s, W)
+    posterior = inverse @ delta
+    shift, pull = posterior @ s, s @ inverse
+    change = shift @ ds + (pull @ d_delta @ pull - shift @ dW @ shift) / 2
+    return value, change - (jnp.sum(W @ inverse * d_delta) + jnp.sum(posterior * dW)) / 2
+
+
+def _correct(delta: Array, s: Array, W: Array) -> tuple[Array, Array]:
+    eye = jnp.eye(len(s))
+    lu = jax.scipy.linalg.lu_factor(eye + delta @ W)
+    inverse = jax.scipy.linalg.lu_solve(lu, eye)
+    return (s @ inverse @ delta @ s) / 2 - jnp.log(jnp.abs(jnp.diag(lu[0]))).sum() / 2, inverse
