@@ -41,8 +41,10 @@ def fit(
 ) -> None:
     """Estimate a model from a file of rates. No starting values are needed."""
     import jaxcascade as jc
+    from jaxcascade.models import check_settings
 
     settings = options.parse_pairs("--set", setting, "start=stationary")
+    check_settings(model, settings)
     bounds = options.parse_bounds(bound)
     held, own_start = options.parse_values("--fixed", fixed), options.parse_values("--initial", initial)
     panel = options.read(file, quote, units, freq, start, end, columns, maturities, coupons)

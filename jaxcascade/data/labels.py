@@ -73,7 +73,7 @@ def read_quotes(maturities: Mapping[Hashable, float], given: Quote) -> dict[Hash
 
 
 def _tokens(label: Hashable) -> list[str]:
-    return re.findall(rf"{_NUMBER}|[^\W\d_]+", str(label).lower())
+    return re.findall(rf"{_NUMBER}|[^\W\d_]+", re.sub(r"(?<=\d),(?=\d)", ".", str(label).lower()))
 
 
 def _years(label: Hashable) -> float | None:

@@ -56,12 +56,16 @@ class Coordinates(eqx.Module):
 class SearchSpace:
     """Coordinates and bounds. A fixed parameter has equal bounds."""
 
-    names: list[str]
+    model: Model
     coordinates: Coordinates
     least: np.ndarray  # bounds on the parameters
     most: np.ndarray
     lower: np.ndarray  # the same bounds on a point
     upper: np.ndarray
+
+    @property
+    def names(self) -> list[str]:
+        return self.model.names
 
     @property
     def fixed(self) -> np.ndarray:
@@ -77,6 +81,14 @@ class SearchSpace:
         inside = np.clip(self.coordinates.values(point, np), self.least, self.most)
         return np.select([point <= self.lower, point >= self.upper], [self.least, self.most], inside)
 
+    def params(self, point: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.names, self.values(point), strict=True))
+
+    def holding(self, params: Mapping[str, float]) -> "SearchSpace":
+        """This space with some parameters fixed, as near to the given values as their bounds allow."""
+        values = np.clip([params.get(name, np.nan) for name in self.names], self.least, self.most)
+        return _box(self.model, np.fmax(self.least, values), np.fmin(self.most, values))
+
     def on_bound(self, point: np.ndarray) -> np.ndarray:
         """True for fixed parameters too."""
         return (point <= self.lower) | (point >= self.upper)
@@ -89,16 +101,18 @@ def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float]
     for name, value in check_values(model, fixed, "fixed").items():
         _require_within(name, value, bounds, "fixed at")
         limits[model.names.index(name)] = (value, value)
-    least, most = np.array(limits).T
+    return _box(model, *np.array(limits).T)
 
-    pulled_by = np.zeros((len(limits), len(limits)))
+
+def _box(model: Model, least: np.ndarray, most: np.ndarray) -> SearchSpace:
+    pulled_by = np.zeros((len(least), len(least)))
     for row, parameter in enumerate(model.parameters):
         # Scaling by the speed keeps the box a box only if every bound is zero or infinite.
-        if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in limits[row]):
+        if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in (least[row], most[row])):
             pulled_by[row, model.names.index(parameter.reached_at)] = 1
     is_log = np.array([parameter.unit is None for parameter in model.parameters])
     coordinates = Coordinates(is_log, np.array([p.unit or 1.0 for p in model.parameters]), pulled_by)
-    return SearchSpace(model.names, coordinates, least, most, *map(coordinates.plain_point, (least, most)))
+    return SearchSpace(model, coordinates, least, most, *map(coordinates.plain_point, (least, most)))
 
 
 def check_values(model: Model, given: Mapping[str, float] | None, option: str) -> dict[str, float]:

@@ -15,8 +15,8 @@ from jaxcascade.estimation.likelihood import Evaluation, Likelihood
 from jaxcascade.estimation.runtime import workers
 from jaxcascade.estimation.sample import counted_dates, require_dates, sample_of
 from jaxcascade.estimation.search import MOST_STARTS, POLISHED, Basin, Progress, Search
-from jaxcascade.estimation.starts import draw_starts
-from jaxcascade.estimation.surrogate import fill_missing, linear_stand_ins
+from jaxcascade.estimation.starts import draw_starts, panel_scales
+from jaxcascade.estimation.surrogate import linear_stand_in
 from jaxcascade.models import Model
 
 _CONVERGED = 1e-3  # the gain of a Newton step; it puts the maximum within 0.05 standard errors
@@ -72,8 +72,7 @@ def estimate(
     require_dates(model, sample, 2 * int((~space.fixed).sum()) or 1)
     likelihood = Likelihood(model, sample, space.coordinates)
 
-    filled = fill_missing(sample.observed, panel.maturities)
-    draws = draw_starts(model, filled, panel.maturities, panel.dt, starts or MOST_STARTS, seed)
+    draws = draw_starts(model, panel, starts or MOST_STARTS, seed)
     points = [space.point(draw | own) for draw in draws]
     has_own_start = all(name in own or held for name, held in zip(space.names, space.fixed, strict=True))
 
@@ -124,11 +123,14 @@ def _find_basins(
     search: Search, likelihood: Likelihood, panel: Panel, points: list[np.ndarray], stop_early: bool
 ) -> tuple[list[Basin], int]:
     """The basins worth a look on the true likelihood, and how many starts it took."""
-    filled, _ = linear_stand_ins(likelihood.sample, panel.maturities)
+    filled = linear_stand_in(likelihood.sample, panel.maturities)
     surrogate = dataclasses.replace(likelihood, sample=filled)
     surrogate.compile_gradient(points[0])
     basins = search.explore(surrogate, points, stop_early)
-    return search.shortlist(basins), sum(basin.hits for basin in basins)
+    shortlist = search.shortlist(basins)
+    if likelihood.sample.filter != "kalman":
+        shortlist += search.siblings(surrogate, shortlist, likelihood.model.anchor(panel_scales(panel)))
+    return shortlist, sum(basin.hits for basin in basins)
 
 
 def _certify(search: Search, likelihood: Likelihood, summit: Summit) -> tuple[np.ndarray, Evaluation, str | None]:

@@ -105,6 +105,6 @@ def _counted(model: Model, filtered: Filtered) -> Array:
 
 
 _value = Compiled(log_likelihood)
-_value_and_gradient = Compiled(jax.value_and_grad(log_likelihood))
-_curvature = Compiled(curvature)
+_value_and_gradient = Compiled(jax.value_and_grad(log_likelihood), "gradient")
+_curvature = Compiled(curvature, "curvature")
 _smoothed = Compiled(smoothed_factors)

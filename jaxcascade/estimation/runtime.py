@@ -6,10 +6,12 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
+
+from jaxcascade.estimation.programs import ProgramStore
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,8 +26,11 @@ class Compiled:
     Arguments are pytrees of arrays, whose settings are static fields. Results come back as NumPy.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._jitted = jax.jit(function)
+    store: ClassVar[ProgramStore | None] = None  # the command line sets it
+
+    def __init__(self, function: Callable[..., Any], name: str | None = None) -> None:
+        """With a name, the traced program may be kept in the store."""
+        self._function, self._name = function, name
         self._locks: dict[Any, threading.Lock] = {}
         self._programs: dict[Any, Any] = {}
 
@@ -34,7 +39,10 @@ class Compiled:
         key = (structure, *((leaf.shape, leaf.dtype) for leaf in leaves), jax.default_device.value)
         with self._locks.setdefault(key, threading.Lock()), jax.enable_x64():
             if key not in self._programs:
-                self._programs[key] = self._jitted.lower(*args).compile(_compiler_options())
+                function = self._function
+                if self.store and self._name:
+                    function = self.store.traced(self._name, function, args)
+                self._programs[key] = jax.jit(function).lower(*args).compile(_compiler_options())
             return self._programs[key]
 
     def __call__(self, *args: Any) -> Any:

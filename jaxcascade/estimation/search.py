@@ -1,7 +1,7 @@
 """The global search: many starts on a cheap surrogate, then the best basins on the true likelihood."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -26,6 +26,7 @@ _MOST_BASINS = 8
 # The surrogate's basins differ from the true ones by tens of log points, and a Newton step's forecast of
 # a true summit by a share of the gain. Outside these margins a basin is listed, but not polished.
 _SURROGATE_MARGIN, _FORECAST_MARGIN, _FORECAST_DOUBT = 250.0, 3.0, 2.0
+_SIBLING_MARGIN = 60.0
 
 
 @dataclass(frozen=True)
@@ -59,23 +60,43 @@ class Search:
         floor = basins[0].summit.value - _SURROGATE_MARGIN
         return [basin for basin in basins[:_MOST_BASINS] if basin.summit.value >= floor]
 
+    def siblings(self, surrogate: Likelihood, basins: list[Basin], anchor: Mapping[str, float]) -> list[Basin]:
+        """The leading basins once more, with the model's anchor held: where a peak may hide from the surrogate."""
+        anchored = self.space.holding(anchor)
+        if (anchored.fixed == self.space.fixed).all():
+            return []
+        held = dataclasses.replace(surrogate, coordinates=anchored.coordinates)
+
+        def sibling(basin: Basin) -> Basin:
+            start = anchored.point(self.space.params(basin.summit.point))
+            summit = climb(held, anchored, stand_at(held, start), _ROUGH, _STEPS)
+            point = self.space.point(anchored.params(summit.point))
+            return Basin(climb(surrogate, self.space, stand_at(surrogate, point), _ROUGH, 0), 0)
+
+        floor = basins[0].summit.value - _SIBLING_MARGIN
+        return list(self.workers.map(sibling, [basin for basin in basins if basin.summit.value >= floor]))
+
     def polish(self, likelihood: Likelihood, basins: list[Basin]) -> list[Basin]:
-        """Carry basins over to another likelihood, and climb those that could be its best."""
+        """Carry basins over to the true likelihood, and climb those that could be its best."""
 
         def screen(basin: Basin) -> Basin:
             foot = stand_at(likelihood, basin.summit.point, basin.summit.root)
             return Basin(climb(likelihood, self.space, foot, POLISHED, 0), basin.hits)
 
-        screened = self._each("Ranking basins", screen, basins)
-        floor = max(basin.summit.value for basin in screened) - _FORECAST_MARGIN
-
         def finish(basin: Basin) -> Basin:
-            summit = basin.summit
-            if summit.value + _FORECAST_DOUBT * summit.promised < floor:
-                return basin
-            return Basin(climb(likelihood, self.space, summit, POLISHED, _STEPS), basin.hits)
+            return Basin(climb(likelihood, self.space, basin.summit, POLISHED, _STEPS), basin.hits)
 
-        return self._merge(self._each("Polishing", finish, screened))
+        waiting = sorted(self._each("Ranking basins", screen, basins), key=lambda basin: -_hope(basin.summit))
+        done: list[Basin] = []
+        floor = -np.inf
+        # The two likeliest go first and raise the bar for the rest. The count is not the machine's, so
+        # that every machine polishes the same basins.
+        for batch in (waiting[:2], waiting[2:]):
+            hopeful = [basin for basin in batch if _hope(basin.summit) >= floor]
+            done += self._each("Polishing", finish, hopeful, len(done))
+            done += [basin for basin in batch[len(hopeful) :] if basin.hits]
+            floor = max(basin.summit.value for basin in done)
+        return self._merge(done)
 
     def _confirm(self, surrogate: Likelihood, basins: list[Basin]) -> list[Basin]:
         """Finish the promising climbs with a fresh metric: a stale one can stop halfway along a ridge."""
@@ -106,6 +127,11 @@ class Search:
             results.append(result)
             self.progress(stage, before + len(results), before + len(items))
         return results
+
+
+def _hope(summit: Summit) -> float:
+    """A generous forecast of where a climb would end."""
+    return summit.value + _FORECAST_DOUBT * np.nan_to_num(summit.promised) + _FORECAST_MARGIN
 
 
 def _same(higher: Summit, lower: Summit) -> bool:

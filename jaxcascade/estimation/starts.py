@@ -1,33 +1,45 @@
 """Starting values, drawn from the panel's own scales."""
 
 import numpy as np
-from scipy.stats import qmc
 
+from jaxcascade.data import Panel
+from jaxcascade.estimation.surrogate import fill_missing
 from jaxcascade.models import Model
 from jaxcascade.models.base import Scales
 
-_DIMENSIONS = 16
+_PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19])
 
 
-def draw_starts(
-    model: Model, rates: np.ndarray, maturities: np.ndarray, dt: float, count: int, seed: int
-) -> list[dict[str, float]]:
-    """`count` starts from a scrambled Sobol sequence. The rates have no missing cell."""
-    longest = max(maturities[-1], dt)
-    scales = Scales(
-        shortest=min(max(maturities[0], dt), longest),
+def panel_scales(panel: Panel) -> Scales:
+    rates = fill_missing(panel.rates.to_numpy(dtype=float), panel.maturities) / 100
+    longest = max(panel.maturities[-1], panel.dt)
+    return Scales(
+        shortest=min(max(panel.maturities[0], panel.dt), longest),
         longest=longest,
-        short_rate=rates[:, 0].mean() / 100,
-        long_rate=rates[:, -1].mean() / 100,
-        volatility=max(np.median(np.diff(rates, axis=0).std(axis=0)) / np.sqrt(dt) / 100, 1e-5),
+        short_rate=rates[:, 0].mean(),
+        long_rate=rates[:, -1].mean(),
+        first_level=rates[0].mean(),
+        volatility=max(np.median(np.diff(rates, axis=0).std(axis=0)) / np.sqrt(panel.dt), 1e-5),
     )
-    sigma_e = _error_size(rates, model.factors)
-    points = qmc.Sobol(_DIMENSIONS, rng=seed).random_base2((count - 1).bit_length())[:count]
+
+
+def draw_starts(model: Model, panel: Panel, count: int, seed: int) -> list[dict[str, float]]:
+    """`count` starts from a randomly shifted Halton sequence."""
+    scales, sigma_e = panel_scales(panel), _error_size(panel, model.factors)
+    points = (_halton(count) + np.random.default_rng(seed).random(len(_PRIMES))) % 1
     return [{"sigma_e": sigma_e} | model.draw_start(point, scales) for point in points]
 
 
-def _error_size(rates: np.ndarray, factors: int) -> float:
+def _halton(count: int) -> np.ndarray:
+    """SciPy has this too, but importing scipy.stats would add a second to every command."""
+    index = np.arange(count)[:, None]
+    places = [_PRIMES[None].astype(float) ** k for k in range(count.bit_length())]
+    return np.sum([index // place % _PRIMES / (place * _PRIMES) for place in places], axis=0)
+
+
+def _error_size(panel: Panel, factors: int) -> float:
     """Twice what the leading principal components leave: too large an error is the safer side to start from."""
+    rates = fill_missing(panel.rates.to_numpy(dtype=float), panel.maturities)
     variances = np.linalg.svd(rates - rates.mean(axis=0), compute_uv=False) ** 2 / len(rates)
     kept = min(factors, 5, len(variances) // 2)
     return max(2 * np.sqrt(variances[kept:].mean()), 1e-3)

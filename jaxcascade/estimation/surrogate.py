@@ -18,14 +18,12 @@ from jaxcascade.kernels.quotes import Quotes, linearise, quoted
 _NEWTON_STEPS = 4
 
 
-def linear_stand_ins(sample: Sample, maturities: np.ndarray) -> tuple[Sample, Sample]:
-    """A linear sample with every missing cell filled in, and one that leaves them missing."""
+def linear_stand_in(sample: Sample, maturities: np.ndarray) -> Sample:
+    """A linear sample with no missing cell. A complete panel of zero rates stands in for itself."""
     rates, quotes = fill_missing(sample.observed, maturities), sample.quotes
     if not isinstance(quotes, LinearQuotes):
         rates, quotes = _linearise(rates, quotes, maturities, len(sample.rates))
-    gappy = np.where(np.isnan(sample.observed), np.nan, rates)
-    dt = float(sample.dt)
-    return make_sample(rates, quotes, dt, "kalman"), make_sample(gappy, quotes, dt, "kalman")
+    return make_sample(rates, quotes, float(sample.dt), "kalman")
 
 
 def fill_missing(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Model families: each maps its parameters to a state-space system."""
 
-import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 from jaxcascade.errors import require_choice
@@ -12,8 +12,12 @@ MODELS: dict[str, Any] = {family.name: family for family in (Cascade,)}
 
 def get_model(name: str = "cascade", factors: int = 10, **settings: Any) -> Model:
     """The model of that name. `settings` go to its class: see `Cascade`."""
-    require_choice("model", name, MODELS)
-    known = [field.name for field in dataclasses.fields(MODELS[name])]
-    for setting in settings:
-        require_choice(f"setting of {name}", setting, known)
+    check_settings(name, settings)
     return MODELS[name](factors, **settings)
+
+
+def check_settings(name: str, settings: Iterable[str]) -> None:
+    """Refuse an unknown model, or a setting that it does not have."""
+    require_choice("model", name, MODELS)
+    for setting in settings:
+        require_choice(f"setting of {name}", setting, MODELS[name]().settings)

@@ -27,6 +27,7 @@ class Scales:
     longest: float
     short_rate: float
     long_rate: float
+    first_level: float  # the first date's mean rate
     volatility: float
 
 
@@ -66,6 +67,10 @@ class Model(eqx.Module):
     @abc.abstractmethod
     def draw_start(self, uniform: np.ndarray, scales: Scales) -> dict[str, float]:
         """Map a point of the unit cube to starting values. The first coordinates are spread most evenly."""
+
+    def anchor(self, scales: Scales) -> dict[str, float]:
+        """Values near which a nonlinear filter's likelihood may have a peak that a linear one lacks."""
+        return {}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -98,6 +98,10 @@ class Cascade(Model):
             "theta_q": scales.long_rate,
         }
 
+    def anchor(self, scales: Scales) -> dict[str, float]:
+        """The filter starts at theta, and its first steps linearise well only if the rates are near that."""
+        return {"theta": scales.first_level}
+
 
 def _log_uniform(fraction: float, low: float, high: float) -> float:
     return low * (high / low) ** fraction

@@ -1,0 +1,34 @@
+"""The real panels and golden values, read in place."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import jaxcascade as jc
+
+FOLDER = Path(os.environ.get("JAXCASCADE_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared")
+ABSENT = f"No test data in {FOLDER}. Set JAXCASCADE_TEST_DATA to the folder that holds data/ and golden/."
+
+
+def available() -> bool:
+    return (FOLDER / "golden").is_dir()
+
+
+def path(name: str) -> Path:
+    if not available():
+        raise SystemExit(ABSENT)
+    return FOLDER / name
+
+
+def panel(name: str, **options: Any) -> jc.Panel:
+    return jc.read_panel(path(f"data/panels/{name}.csv"), **options)
+
+
+def golden(name: str) -> list[dict[str, Any]]:
+    """The cascade's cases in one golden file."""
+    return [case for case in json.loads(path(f"golden/{name}.json").read_text()) if case["model"] == "cascade"]
+
+
+def bounds(case: dict[str, Any]) -> dict[str, tuple[float, None]]:
+    return dict.fromkeys(case.get("bounds", []), (0.0, None))

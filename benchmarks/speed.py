@@ -1,0 +1,136 @@
+"""jaxcascade against its peers, side by side in one run. Our times are those of the public calls."""
+
+import argparse
+import functools
+import multiprocessing
+import os
+import platform
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+import jaxcascade as jc
+from benchmarks import peers, shared
+from benchmarks.timing import Timing, race
+from jaxcascade import reference
+from jaxcascade.estimation.starts import draw_starts
+from jaxcascade.reference.cascade import BURN_IN
+
+FACTORS = 10
+BOUNDS = {"theta": (0.0, None)}
+
+
+class Row(NamedTuple):
+    work: str
+    against: str
+    ours: Timing
+    theirs: Timing
+    target: float
+
+
+def golden_case(panel: str) -> tuple[jc.Panel, dict[str, float]]:
+    case = next(c for c in shared.golden("loglik") if (c["panel"], c["factors"]) == (panel, FACTORS))
+    return shared.panel(panel), case["params"]
+
+
+def require_agreement(ours: object, theirs: object, tolerance: float) -> None:
+    """A race counts only if both sides computed the same thing."""
+    np.testing.assert_allclose(theirs, ours, rtol=0, atol=tolerance * np.abs(ours).max())
+
+
+def linear() -> Iterator[Row]:
+    (panel, params), model = golden_case("us_zero_weekly"), jc.Cascade(FACTORS)
+    settings = peers.best_statsmodels_settings(FACTORS, panel, params)
+    print(f"statsmodels' best settings: {settings}")
+    build = functools.cache(lambda items: peers.statsmodels_filter(FACTORS, panel, dict(items), **settings))
+
+    def peer(params: dict[str, float]) -> float:
+        return build(tuple(params.items())).loglike()
+
+    ours, theirs = race(lambda: jc.loglik(model, panel, params), lambda: peer(params), rounds=30, burst=10)
+    require_agreement(ours.result, theirs.result, 1e-7)
+    yield Row("Linear likelihood", "statsmodels", ours, theirs, 5)
+
+    ours, theirs = race(
+        lambda: jc.score(model, panel, params), lambda: reference.central_differences(peer, params), rounds=15, burst=5
+    )
+    require_agreement(ours.result.to_numpy(), list(theirs.result.values()), 1e-4)
+    yield Row("Its gradient", "statsmodels, central differences", ours, theirs, 10)
+
+
+def unscented() -> Iterator[Row]:
+    (panel, params), model = golden_case("libor_swap_1995_2015"), jc.Cascade(FACTORS)
+    by_hand = functools.partial(reference.loglik, FACTORS, panel)
+    with jax.enable_x64():
+        dynamax = jax.jit(jax.value_and_grad(peers.dynamax_loglik(model, panel)))
+        arrays, rates = jax.device_put((params, panel.rates.to_numpy()))
+        ours, numpy, peer = race(
+            lambda: jc.score(model, panel, params),  # one program gives the value and the gradient
+            lambda: (by_hand(params), reference.central_differences(by_hand, params)),
+            lambda: dynamax(arrays, rates),
+            rounds=9,
+            burst=2,
+        )
+        uncounted = dynamax(arrays, rates[:BURN_IN])[1]
+        peer_gradient = [float(peer.result[1][name] - uncounted[name]) for name in params]
+    require_agreement(ours.result.to_numpy(), list(numpy.result[1].values()), 1e-4)
+    require_agreement(ours.result.to_numpy(), peer_gradient, 1e-3)  # dynamax adds a jitter to its covariances
+    yield Row("Unscented value and gradient", "the reference, central differences", ours, numpy, 15)
+    yield Row("The same", "dynamax, jax.grad", ours, peer, 1.5)
+
+
+def global_fit(sampled: int | None) -> Iterator[Row]:
+    panel, model = shared.panel("libor_swap_1995_2015"), jc.Cascade(FACTORS)
+    jax.clear_caches()
+    (ours,) = race(lambda: jc.fit(model, panel, bounds=BOUNDS, progress=False), rounds=5)
+    count = ours.result.starts
+    starts = draw_starts(model, panel, count, seed=0)[:sampled]
+
+    # The reference gets every core too: a process each, with one BLAS thread, as suits small matrices.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(functools.partial(reference.loglik, FACTORS, panel), starts))  # imports are not timed
+        began = time.perf_counter()
+        fits = list(pool.map(functools.partial(reference.fit, FACTORS, panel, bounds=BOUNDS), starts))
+        seconds = (time.perf_counter() - began) * count / len(starts)
+    best = max(llf for _, llf in fits)
+    print(
+        f"Global fit: ours reached {ours.result.llf:.2f}; the reference {best:.2f}, from {len(starts)} of our {count} starts"
+    )
+    against = "the reference, SciPy" + (f" ({len(starts)} starts, scaled)" if len(starts) < count else "")
+    yield Row(f"Global fit, {count} starts", against, ours, Timing(best, seconds, seconds), 30)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reference-starts", type=int, help="time only this many of the reference's starts, and scale")
+    parser.add_argument("--no-fit", action="store_true", help="leave out the global fit")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", jc.BoundWarning)
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores; JAX {jax.__version__} on {jax.default_backend()}; n = {FACTORS}"
+    )
+    rows = [*linear(), *unscented(), *([] if options.no_fit else global_fit(options.reference_starts))]
+
+    print(f"\n{'Work':<30}{'Against':<42}{'ours, ms':>10}{'theirs, ms':>12}{'ratio':>8}{'target':>8}  compile, s")
+    missed = 0
+    for work, against, ours, theirs, target in rows:
+        ratio = theirs.median / ours.median
+        missed += ratio < target
+        compiling = f"{ours.first - ours.median:.1f}"
+        if "dynamax" in against:
+            compiling += f" (theirs {theirs.first - theirs.median:.1f})"
+        print(
+            f"{work:<30}{against:<42}{1e3 * ours.median:>10.2f}{1e3 * theirs.median:>12.2f}{ratio:>7.1f}×{target:>7g}×"
+            f"  {compiling}{'  MISSED' * (ratio < target)}"
+        )
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,42 @@
+import os
+
+import jax
+import pytest
+
+import jaxcascade as jc
+from benchmarks import shared as shared_data
+from tests.simulated import LABELS, TRUTH
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"A skip is a failure in CI: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not shared_data.available():
+        pytest.skip(shared_data.ABSENT)
+    return shared_data
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64():
+        yield
+
+
+@pytest.fixture(scope="session")
+def zeros():
+    """A simulated panel of zero rates. Tests share its shape, and so its compiled programs."""
+    return jc.simulate_panel(jc.Cascade(3), TRUTH, LABELS, 160, seed=1)
+
+
+@pytest.fixture(scope="session")
+def swaps():
+    return jc.simulate_panel(jc.Cascade(3), TRUTH, LABELS, 160, quote="libor-swap", seed=2)

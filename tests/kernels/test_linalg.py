@@ -1,0 +1,28 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from jaxcascade.kernels.linalg import cholesky, inverse_form
+
+
+def ours(S, X):
+    form, log_det = inverse_form(S, X)
+    return jnp.sin(form).sum() + log_det + jnp.cos(cholesky(S)).sum()
+
+
+def plain(S, X):
+    return (
+        jnp.sin(X.T @ jnp.linalg.solve(S, X)).sum() + jnp.linalg.slogdet(S)[1] + jnp.cos(jnp.linalg.cholesky(S)).sum()
+    )
+
+
+@pytest.mark.parametrize("transform", [lambda f: f, jax.grad, jax.hessian], ids=["value", "gradient", "hessian"])
+def test_hand_written_rules_equal_automatic_differentiation(transform):
+    point = jnp.array(np.random.default_rng(0).normal(size=(3, 6)))
+
+    def result(function):
+        return jax.jit(transform(lambda x: function(x[:, :4] @ x[:, :4].T + jnp.eye(3), x[:, 4:])))(point)
+
+    assert_allclose(result(ours), result(plain), rtol=1e-10, atol=1e-12)

@@ -1,0 +1,64 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
+
+import jaxcascade as jc
+from jaxcascade import kernels as k
+from jaxcascade.kernels.fixed_points import stationary_cov, steady_cov
+from tests.kernels.systems import dense_posterior, random_rates, random_system
+from tests.simulated import TRUTH
+
+
+@pytest.mark.parametrize(("n", "m", "dates"), [(3, 2, 30), (2, 11, 7), (1, 1, 1)])
+def test_steady_path_equals_the_dense_joint_gaussian(n, m, dates):
+    system, rates = random_system(4, n, m), random_rates(5, dates, m)
+    assert_allclose(k.steady_loglik(system, rates), dense_posterior(system, rates, dates)[0], rtol=1e-10)
+
+
+def test_steady_path_sums_any_run_of_dates_and_ignores_padding():
+    system, rates = random_system(4, 3, 2), random_rates(5, 30, 2)
+    terms = k.run_filter(system, rates, "kalman").terms
+    for first, stop in [(0, 30), (3, 30), (3, 4), (11, 25), (6, 12)]:
+        padded = rates.at[stop:].set(jnp.nan)
+        assert_allclose(k.steady_loglik(system, padded, first, stop), terms[first:stop].sum(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("start", ["paper", "stationary"])
+def test_steady_path_equals_the_scan_across_the_cascades_parameters(zeros, start):
+    model, rates = jc.Cascade(12, start=start), jnp.array(zeros.rates)
+    quotes, random = k.make_quotes(zeros.quotes, zeros.maturities), np.random.default_rng(0)
+    build = jax.jit(model.system)
+    for _ in range(60):
+        kappa1, log_b, sigma, sigma_e = np.exp(random.uniform(*np.log([[1e-3, 0.01, 1e-3, 1e-3], [2, 2, 0.05, 1]])))
+        params = TRUTH | {"kappa1": kappa1, "b": np.exp(log_b), "sigma": sigma, "sigma_e": sigma_e}
+        system = build(params, quotes, jnp.array(zeros.dt))
+        terms = k.run_filter(system, rates, "kalman").terms[3:]
+        assert_allclose(k.steady_loglik(system, rates, 3), terms.sum(), atol=1e-9 * np.abs(terms).sum(), rtol=0)
+
+
+def test_steady_path_has_the_scans_first_and_second_derivatives():
+    system, rates = random_system(6, 2, 3), random_rates(7, 12, 3)
+    leaves, structure = jax.tree.flatten(system)
+
+    def derivatives(loglik):
+        def scaled(scales):
+            return loglik(jax.tree.unflatten(structure, [s * leaf for s, leaf in zip(scales, leaves, strict=True)]))
+
+        both = jax.jacfwd(lambda scales: (jax.grad(scaled)(scales),) * 2, has_aux=True)
+        return jax.jit(both)(jnp.ones(len(leaves)))
+
+    steady = derivatives(lambda s: k.steady_loglik(s, rates, 2))
+    scan = derivatives(lambda s: k.run_filter(s, rates, "kalman").terms[2:].sum())
+    for ours, theirs in zip(steady, scan, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-8, atol=1e-8)
+
+
+def test_fixed_points_equal_scipys():
+    dynamics = random_system(8, 4, 2).dynamics
+    F, Q, H = dynamics.transition, dynamics.shock_cov, 100 * np.random.default_rng(9).normal(size=(2, 4))
+    assert_allclose(stationary_cov(F, Q), solve_discrete_lyapunov(F, Q), rtol=1e-10)
+    assert_allclose(steady_cov(F, Q, jnp.array(H.T @ H)), solve_discrete_are(F.T, H.T, Q, np.eye(2)), rtol=1e-9)
+    assert np.isnan(stationary_cov(jnp.eye(4), Q)).all()
