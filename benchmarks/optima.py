@@ -16,11 +16,12 @@ def main() -> int:
     for case in cases:
         began = time.perf_counter()
         result = jc.fit(jc.Cascade(case["factors"]), shared.panel(case["panel"]), bounds=shared.bounds(case))
+        seconds = time.perf_counter() - began
         gain = result.llf - case["loglik"]
         reached += gain > -TOLERANCE and result.converged
         print(
             f"{case['panel']:<22}{case['factors']:>3}{case['loglik']:>12.2f}{result.llf:>12.2f}{gain:>+8.2f}"
-            f"{result.modes['starts'][0]:>4}/{result.starts}  {result.converged!s:<9}{time.perf_counter() - began:>9.1f}",
+            f"{result.modes['starts'][0]:>4}/{result.starts}  {result.converged!s:<9}{seconds:>9.1f}",
             flush=True,
         )
     print(f"{reached} of {len(cases)} converged within {TOLERANCE}. The seconds include compilation.")

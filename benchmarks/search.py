@@ -6,7 +6,6 @@ the product's, of which some climb the true likelihood directly and owe nothing 
 
 import argparse
 import dataclasses
-import time
 import warnings
 from collections.abc import Iterator
 
@@ -94,13 +93,6 @@ def main() -> int:
                 for r in results
             )
             print(f"{name:<23}{model.factors:>3}{rival:>12.2f}", *gains, flush=True)
-            print(
-                "   ",
-                results[0].modes.round(4).values.tolist()[:4],
-                results[0].at_bound,
-                results[0].unidentified,
-                time.strftime("%X"),
-            )  # DEBUG
     print(f"{reached} of {total} fits converged within {TOLERANCE} of the best value that any search found.")
     return int(reached < total)
 

@@ -99,9 +99,7 @@ def global_fit(sampled: int | None) -> Iterator[Row]:
         fits = list(pool.map(functools.partial(reference.fit, FACTORS, panel, bounds=BOUNDS), starts))
         seconds = (time.perf_counter() - began) * count / len(starts)
     best = max(llf for _, llf in fits)
-    print(
-        f"Global fit: ours reached {ours.result.llf:.2f}; the reference {best:.2f}, from {len(starts)} of our {count} starts"
-    )
+    print(f"Ours reached {ours.result.llf:.2f}, and the reference {best:.2f} from {len(starts)} of our {count} starts")
     against = "the reference, SciPy" + (f" ({len(starts)} starts, scaled)" if len(starts) < count else "")
     yield Row(f"Global fit, {count} starts", against, ours, Timing(best, seconds, seconds), 30)
 

@@ -9,11 +9,13 @@ from jaxcascade.errors import (
     IdentificationWarning,
     JaxcascadeWarning,
 )
+from jaxcascade.estimation.starts import panel_scales
 
 if TYPE_CHECKING:
     from jaxcascade.api.result import FitResult
 
 _TOO_SMOOTH = 1e-3  # percent; no market quotes rates to a tenth of a basis point
+_FAR = 0.2  # in decimals; over such a distance, quotes are nowhere near linear in the factors
 
 
 def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
@@ -34,6 +36,15 @@ def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
                 "they have no standard errors. Fix one of them, or use fewer factors, more maturities or more dates."
             )
         )
+    for name, level in result.model.anchor(panel_scales(result.panel)).items():
+        if result.filter != "kalman" and name not in result.fixed and abs(result.params[name] - level) > _FAR:
+            found.append(
+                IdentificationWarning(
+                    f"{name} = {result.params[name]:.3g} is far from the first rates, near {level:.3g}, and the filter "
+                    f"starts there. Such a peak can owe more to the filter's first steps than to the data. "
+                    f"Compare it with a fit that bounds {name}."
+                )
+            )
     if "sigma_e" not in result.fixed and result.params["sigma_e"] < _TOO_SMOOTH:
         found.append(
             DataWarning(

@@ -185,7 +185,8 @@ class FitResult:
         }
 
     def __repr__(self) -> str:
-        return f"FitResult({self.model.name}, factors={self.model.factors}, llf={self.llf:.2f}, converged={self.converged})"
+        model = self.model
+        return f"FitResult({model.name}, factors={model.factors}, llf={self.llf:.2f}, converged={self.converged})"
 
     def _names(self, chosen: np.ndarray) -> list[str]:
         return self.params.index[chosen].tolist()

@@ -70,7 +70,7 @@ def _days(dates: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _usual_weekday(dates: pd.DatetimeIndex) -> int:
-    return int(np.bincount(dates.weekday).argmax())
+    return int(np.bincount(dates.day_of_week).argmax())
 
 
 def _periods(dates: pd.DatetimeIndex, freq: str) -> np.ndarray:
@@ -93,7 +93,7 @@ def _sample(rates: pd.DataFrame, freq: str) -> pd.DataFrame:
     """The last quoted row up to each Wednesday from its Monday, or in each month or quarter."""
     rates = rates.dropna(how="all")
     if freq == "weekly":
-        rates = rates[rates.index.weekday <= _WEDNESDAY]
+        rates = rates[rates.index.day_of_week <= _WEDNESDAY]
         if rates.empty:
             raise InputError('No quote falls on a Monday, Tuesday or Wednesday. Set `freq` to "monthly" instead.')
         periods = (_days(rates.index).astype(int) + 3) // 7

@@ -158,7 +158,7 @@ def _between(rates: pd.DataFrame, start: Any, end: Any) -> pd.DataFrame:
     if keep.sum() < 2:
         remedy = "Give more rows." if keep.all() else "Widen `start` and `end`."
         raise InputError(
-            f"Too few dates: {keep.sum()} of those from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} can be used. {remedy}"
+            f"Too few dates: {keep.sum()} chosen, of those from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. {remedy}"
         )
     return rates[keep]
 

@@ -117,10 +117,10 @@ def _box(model: Model, least: np.ndarray, most: np.ndarray) -> SearchSpace:
 
 def check_values(model: Model, given: Mapping[str, float] | None, option: str) -> dict[str, float]:
     """Numbers by name, each inside its parameter's domain."""
-    values = {}
+    values, parameters = {}, {parameter.name: parameter for parameter in model.parameters}
     for name, value in _by_name(model, given, option).items():
         values[name] = _number(value, f"{name} in `{option}`")
-        parameter = model.parameters[model.names.index(name)]
+        parameter = parameters[name]
         if not parameter.above < values[name] < math.inf:
             raise InputError(f"{name} = {values[name]:g} in `{option}` is outside its domain. Give {parameter.domain}.")
     return values
@@ -146,8 +146,9 @@ def _by_name(model: Model, given: Any, option: str) -> dict[str, Any]:
         return {}
     if not hasattr(given, "items"):
         raise InputError(f"`{option}` must be a mapping by name, with keys among: {', '.join(model.names)}.")
+    names, what = model.names, f"parameter of {model.name} (n = {model.factors}) in `{option}`:"
     for name, _ in given.items():
-        require_choice(f"parameter of {model.name} (n = {model.factors}) in `{option}`:", name, model.names)
+        require_choice(what, name, names)
     return dict(given.items())
 
 

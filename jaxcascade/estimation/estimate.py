@@ -126,10 +126,10 @@ def _find_basins(
     filled = linear_stand_in(likelihood.sample, panel.maturities)
     surrogate = dataclasses.replace(likelihood, sample=filled)
     surrogate.compile_gradient(points[0])
-    basins = search.explore(surrogate, points, stop_early)
+    basins = search.hop(surrogate, search.explore(surrogate, points, stop_early))
     shortlist = search.shortlist(basins)
     if likelihood.sample.filter != "kalman":
-        shortlist += search.siblings(surrogate, shortlist, likelihood.model.anchor(panel_scales(panel)))
+        shortlist += search.leads(surrogate, shortlist, likelihood.model.anchor(panel_scales(panel)))
     return shortlist, sum(basin.hits for basin in basins)
 
 
@@ -158,7 +158,7 @@ def _fault(model: Model, space: SearchSpace, point: np.ndarray, evaluation: Eval
     axes, curvatures, _ = information.directions()
     if not information.is_concave():
         name = space.names[np.abs(axes[:, 0]).argmax()]
-        return f"The best point is a saddle: the likelihood curves upwards, mostly in {name}. Try more starts, or fix {name}."
+        return f"The best point is a saddle, curving upwards mostly in {name}. Try more starts, or fix {name}."
     if (gain := information.newton_gain()) > _CONVERGED:
         name = space.names[np.abs(axes @ (gradient @ axes / curvatures)).argmax()]
         return (

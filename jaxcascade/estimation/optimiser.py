@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array
 
+Given = Any  # a NumPy array on the host, and a JAX array inside the compiled step
+
 RUNNING, CONVERGED, STALLED = 0, 1, 2
 
 _LBFGS = optax.scale_by_lbfgs(memory_size=24, scale_init_precond=False)
@@ -22,11 +24,11 @@ _SHORTEST_STEP = 1e-7
 class Problem(NamedTuple):
     """What stays the same during one climb."""
 
-    lower: Array
-    upper: Array
-    reach: Array  # the longest step in each coordinate
-    root: Array  # root @ root.T is the first guess of minus the inverse Hessian
-    tolerance: Array  # converged when a quasi-Newton step promises no more gain than this
+    lower: Given
+    upper: Given
+    reach: Given  # the longest step in each coordinate
+    root: Given  # root @ root.T is the first guess of minus the inverse Hessian
+    tolerance: Given  # converged when a quasi-Newton step promises no more gain than this
 
 
 class State(NamedTuple):

@@ -17,7 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # XLA's older CPU code generator compiles these programs in half the time, and they run as fast.
-_QUICK_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+_QUICK_COMPILE: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
 class Compiled:

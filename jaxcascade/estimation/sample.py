@@ -1,5 +1,7 @@
 """A panel as the arrays that compiled code takes."""
 
+import functools
+
 import equinox as eqx
 import jax
 import numpy as np
@@ -36,8 +38,7 @@ def make_sample(rates: np.ndarray, quotes: Quotes, dt: float, filter: str) -> Sa
 
 def sample_of(model: Model, panel: Panel, filter: str | None = None) -> Sample:
     """A linear system gets the Kalman filter, and any other the model's own, unless the user chooses."""
-    with jax.enable_x64():
-        quotes = make_quotes(panel.quotes, list(panel.maturities), panel.coupons)
+    quotes = _quotes(tuple(panel.quotes), tuple(panel.maturities), panel.coupons)
     linear = isinstance(quotes, LinearQuotes)
     if filter is None:
         filter = "kalman" if linear else model.default_filter
@@ -52,7 +53,7 @@ def sample_of(model: Model, panel: Panel, filter: str | None = None) -> Sample:
 
 def counted_dates(model: Model, sample: Sample) -> np.ndarray:
     """Which dates add a term to the likelihood."""
-    return ~np.isnan(sample.observed).all(axis=1) & (np.arange(sample.dates) >= model.burn_in)
+    return ~np.isnan(sample.observed).all(axis=1) & (np.arange(int(sample.dates)) >= model.burn_in)
 
 
 def require_dates(model: Model, sample: Sample, least: int) -> None:
@@ -61,6 +62,13 @@ def require_dates(model: Model, sample: Sample, least: int) -> None:
             f"Too few dates: {count} with rates after the first {model.burn_in}, which only start the filter. "
             f"At least {least} are needed. Give a longer sample."
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _quotes(kinds: tuple[str, ...], maturities: tuple[float, ...], coupons: int) -> Quotes:
+    """Cached, as it costs as much as a linear likelihood; on the host, so that any device can take it."""
+    with jax.enable_x64():
+        return jax.device_get(make_quotes(kinds, maturities, coupons))
 
 
 def _padded_length(dates: int) -> int:

@@ -1,7 +1,7 @@
 """The global search: many starts on a cheap surrogate, then the best basins on the true likelihood."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -22,17 +22,23 @@ _ROUND = 16  # starts at a time
 _ENOUGH_HITS = 3  # on the best basin, before the search trusts it
 _ROUGH, _FINE = 0.05, 1e-4
 _STEPS = 120
-_MOST_BASINS = 8
+_MOST_BASINS, _MOST_HOPS = 8, 4
 # The surrogate's basins differ from the true ones by tens of log points, and a Newton step's forecast of
 # a true summit by a share of the gain. Outside these margins a basin is listed, but not polished.
 _SURROGATE_MARGIN, _FORECAST_MARGIN, _FORECAST_DOUBT = 250.0, 3.0, 2.0
-_SIBLING_MARGIN = 60.0
+_LEADING_MARGIN = 40.0  # basins this near the best get hops and leads
+_SHORT_SAMPLE = 400  # dates
+_DISPLACEMENTS = (-0.3, 0.3, -0.6, 0.6)
 
 
 @dataclass(frozen=True)
 class Basin:
     summit: Summit
-    hits: int  # how many starts led here
+    hits: int = 0  # how many starts led here
+    is_mode: bool = True  # False for a mere lead, until it has been climbed
+
+    def at(self, summit: Summit) -> "Basin":
+        return dataclasses.replace(self, summit=summit)
 
 
 @dataclass(frozen=True)
@@ -43,16 +49,23 @@ class Search:
 
     def explore(self, surrogate: Likelihood, starts: list[np.ndarray], stop_early: bool) -> list[Basin]:
         """The surrogate's basins, best first. With `stop_early`, rounds end once the best is found repeatedly."""
-
-        def from_start(start: np.ndarray) -> Basin:
-            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, _STEPS), 1)
-
         basins: list[Basin] = []
         for first in range(0, len(starts), _ROUND):
-            found = self._each("Searching", from_start, starts[first : first + _ROUND], first)
-            basins = self._confirm(surrogate, self._merge([*basins, *found]))
+            basins = self._add(surrogate, basins, starts[first : first + _ROUND], "Searching", hits=1)
             if stop_early and basins[0].hits >= _ENOUGH_HITS and np.isfinite(basins[0].summit.value):
                 break
+        return basins
+
+    def hop(self, surrogate: Likelihood, basins: list[Basin]) -> list[Basin]:
+        """Try the model's hops from each leading basin, and from any that they uncover."""
+        visited: list[Summit] = []
+        while len(visited) < _MOST_HOPS:
+            fresh = [b.summit for b in _leading(basins) if not any(_same(old, b.summit) for old in visited)]
+            if not fresh:
+                break
+            visited.append(fresh[0])
+            starts = [self.space.point(hop) for hop in self.space.model.hops(self.space.params(fresh[0].point))]
+            basins = self._add(surrogate, basins, starts, "Trying neighbouring modes", hits=0)
         return basins
 
     def shortlist(self, basins: list[Basin]) -> list[Basin]:
@@ -60,28 +73,35 @@ class Search:
         floor = basins[0].summit.value - _SURROGATE_MARGIN
         return [basin for basin in basins[:_MOST_BASINS] if basin.summit.value >= floor]
 
-    def siblings(self, surrogate: Likelihood, basins: list[Basin], anchor: Mapping[str, float]) -> list[Basin]:
-        """The leading basins once more, with the model's anchor held: where a peak may hide from the surrogate."""
-        anchored = self.space.holding(anchor)
-        if (anchored.fixed == self.space.fixed).all():
-            return []
-        held = dataclasses.replace(surrogate, coordinates=anchored.coordinates)
+    def leads(self, surrogate: Likelihood, basins: list[Basin], anchor: dict[str, float]) -> list[Basin]:
+        """Where a nonlinear filter may have peaks that the surrogate lacks, because of how it starts.
 
-        def sibling(basin: Basin) -> Basin:
+        They are the leading basins with the anchor held; and on a short sample, where the first dates weigh
+        most, the best basin with the anchor displaced.
+        """
+
+        def lead(task: tuple[Basin, SearchSpace]) -> Basin:
+            basin, anchored = task
+            held = dataclasses.replace(surrogate, coordinates=anchored.coordinates)
             start = anchored.point(self.space.params(basin.summit.point))
             summit = climb(held, anchored, stand_at(held, start), _ROUGH, _STEPS)
             point = self.space.point(anchored.params(summit.point))
-            return Basin(climb(surrogate, self.space, stand_at(surrogate, point), _ROUGH, 0), 0)
+            return Basin(climb(surrogate, self.space, stand_at(surrogate, point), _ROUGH, 0), is_mode=False)
 
-        floor = basins[0].summit.value - _SIBLING_MARGIN
-        return list(self.workers.map(sibling, [basin for basin in basins if basin.summit.value >= floor]))
+        shifts = (0.0, *_DISPLACEMENTS) if surrogate.sample.dates <= _SHORT_SAMPLE else (0.0,)
+        spaces = [self.space.holding({name: value + shift for name, value in anchor.items()}) for shift in shifts]
+        # Bounds can make several anchors the same one, and fixed values can leave none.
+        distinct = {space.least.tobytes(): space for space in spaces if (space.fixed != self.space.fixed).any()}
+        tasks = [(basins[0], space) for space in distinct.values()]
+        tasks += [(basin, spaces[0]) for basin in _leading(basins)[1:] if distinct]
+        return list(self.workers.map(lead, tasks))
 
     def polish(self, likelihood: Likelihood, basins: list[Basin]) -> list[Basin]:
         """Carry basins over to the true likelihood, and climb those that could be its best."""
 
         def screen(basin: Basin) -> Basin:
             foot = stand_at(likelihood, basin.summit.point, basin.summit.root)
-            return Basin(climb(likelihood, self.space, foot, POLISHED, 0), basin.hits)
+            return basin.at(climb(likelihood, self.space, foot, POLISHED, 0))
 
         def finish(basin: Basin) -> Basin:
             return Basin(climb(likelihood, self.space, basin.summit, POLISHED, _STEPS), basin.hits)
@@ -94,31 +114,27 @@ class Search:
         for batch in (waiting[:2], waiting[2:]):
             hopeful = [basin for basin in batch if _hope(basin.summit) >= floor]
             done += self._each("Polishing", finish, hopeful, len(done))
-            done += [basin for basin in batch[len(hopeful) :] if basin.hits]
+            done += [basin for basin in batch[len(hopeful) :] if basin.is_mode]
             floor = max(basin.summit.value for basin in done)
-        return self._merge(done)
+        return _merge(done)
 
-    def _confirm(self, surrogate: Likelihood, basins: list[Basin]) -> list[Basin]:
-        """Finish the promising climbs with a fresh metric: a stale one can stop halfway along a ridge."""
+    def _add(
+        self, surrogate: Likelihood, known: list[Basin], starts: list[np.ndarray], stage: str, hits: int
+    ) -> list[Basin]:
+        """Climb from each start, roughly, and finish only those that may have found something new."""
 
-        def confirm(basin: Basin) -> Basin:
-            summit = climb(surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, _STEPS)
-            return Basin(summit, basin.hits)
+        def rough(start: np.ndarray) -> Basin:
+            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, _STEPS), hits)
 
+        def finish(basin: Basin) -> Basin:
+            if basin.summit.value < floor or any(basin.summit is old.summit for old in known):
+                return basin
+            # With a fresh metric, because a stale one can stop halfway along a ridge.
+            return basin.at(climb(surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, _STEPS))
+
+        basins = _merge([*known, *self._each(stage, rough, starts, sum(basin.hits for basin in known) * hits)])
         floor = basins[0].summit.value - _SURROGATE_MARGIN
-        promising = [basin for basin in basins if basin.summit.value >= floor]
-        return self._merge([*self.workers.map(confirm, promising), *basins[len(promising) :]])
-
-    def _merge(self, basins: Iterable[Basin]) -> list[Basin]:
-        """Best first, with each summit folded into a higher one that is within a standard error."""
-        merged: list[Basin] = []
-        for basin in sorted(basins, key=lambda basin: -basin.summit.value):
-            twin = next((i for i, other in enumerate(merged) if _same(other.summit, basin.summit)), None)
-            if twin is None:
-                merged.append(basin)
-            else:
-                merged[twin] = Basin(merged[twin].summit, merged[twin].hits + basin.hits)
-        return merged
+        return _merge(self.workers.map(finish, basins))
 
     def _each(self, stage: str, task: Callable[[Item], Basin], items: list[Item], before: int = 0) -> list[Basin]:
         results: list[Basin] = []
@@ -127,6 +143,22 @@ class Search:
             results.append(result)
             self.progress(stage, before + len(results), before + len(items))
         return results
+
+
+def _leading(basins: list[Basin]) -> list[Basin]:
+    return [basin for basin in basins if basin.summit.value > basins[0].summit.value - _LEADING_MARGIN]
+
+
+def _merge(basins: Iterable[Basin]) -> list[Basin]:
+    """Best first, with each summit folded into a higher one that is within its standard errors."""
+    merged: list[Basin] = []
+    for basin in sorted(basins, key=lambda basin: -basin.summit.value):
+        twin = next((i for i, other in enumerate(merged) if _same(other.summit, basin.summit)), None)
+        if twin is None:
+            merged.append(basin)
+        else:
+            merged[twin] = dataclasses.replace(merged[twin], hits=merged[twin].hits + basin.hits)
+    return merged
 
 
 def _hope(summit: Summit) -> float:

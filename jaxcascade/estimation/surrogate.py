@@ -54,13 +54,12 @@ def _linearise(
     basis = -grid[:, None] * yields / 100
 
     rows = np.pad(rates, ((0, padded - len(rates)), (0, 0)), mode="edge")
-    curves, misses, jacobian = _bootstrap(rows, rows[:, column], quotes, basis, np.asarray(len(rates)))
-    linear = (misses + curves @ jacobian.T)[: len(rates)]
-    return linear, LinearQuotes(quotes.maturities, jacobian.T)
+    rows, linear = _bootstrap(rows, rows[:, column], quotes, basis, np.asarray(len(rates)))
+    return rows[: len(rates)], linear
 
 
-def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array, dates: Array) -> tuple[Array, Array, Array]:
-    """Fit each date's zero yields at the knots by Gauss–Newton: curves, what they miss, and the mean Jacobian."""
+def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array, dates: Array) -> tuple[Array, LinearQuotes]:
+    """Fit each date's zero yields at the knots by Gauss–Newton: the linear rates, and their quotes."""
 
     def one_date(date: tuple[Array, Array]) -> tuple[Array, Array]:
         observed, guess = date
@@ -83,7 +82,8 @@ def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array, dates:
     def add(total: Array, date: tuple[Array, Array]) -> tuple[Array, None]:
         return total + date[1] * jax.jacrev(lambda curve: quoted(quotes, curve))(date[0]), None
 
-    return curves, misses, jax.lax.scan(add, jnp.zeros((rates.shape[1], len(basis))), (curves, real))[0]
+    jacobian, _ = jax.lax.scan(add, jnp.zeros((rates.shape[1], len(basis))), (curves, real))
+    return misses + curves @ jacobian.T, LinearQuotes(quotes.maturities, jacobian.T)
 
 
 _bootstrap = Compiled(bootstrap)

@@ -4,6 +4,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxcascade.kernels.linalg import exp, product
+
 
 class AffineBonds(eqx.Module):
     """ln P(τ) = −b(τ)'x − c(τ), at a set of maturities."""
@@ -26,9 +28,9 @@ class AffineBonds(eqx.Module):
         A pair of opposite points shares one exponential, the dearest operation of an unscented step.
         """
         centre = self.log_prices(state)[None]
-        shift = -offsets @ self.b.T
-        ratio = jnp.exp(shift)
+        shift = product(-offsets, self.b.T)
+        ratio = exp(shift)
         return (
             centre + jnp.vstack([jnp.zeros_like(centre), shift, -shift]),
-            jnp.exp(centre) * jnp.vstack([jnp.ones_like(centre), ratio, 1 / ratio]),
+            exp(centre) * jnp.vstack([jnp.ones_like(centre), ratio, 1 / ratio]),
         )

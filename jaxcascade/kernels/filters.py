@@ -12,11 +12,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.linalg import cholesky, inverse_form, symmetric
+from jaxcascade.kernels.linalg import DEAR, cholesky, inverse_form, product, symmetric
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.statespace import Gaussian, Measurement, StateSpace
 
 LOG_2PI = math.log(2 * math.pi)
+
+_MOST_KEPT = 8_000_000  # numbers: 64 MB
 
 
 class Filtered(eqx.Module):
@@ -60,8 +62,7 @@ def run_filter(system: StateSpace, rates: Float[Array, "dates series"], method: 
         jnp.where(seen, system.measurement.error_variance[None], 1.0),
     )
 
-    # Recomputing a step in reverse mode is as quick as storing it, and memory then holds only the beliefs.
-    @functools.partial(jax.checkpoint, prevent_cse=False)
+    @functools.partial(jax.checkpoint, prevent_cse=False, policy=_what_to_keep(system, len(rates)))
     def step(belief: Gaussian, date: _Cells) -> tuple[Gaussian, tuple[Array, Gaussian, Gaussian]]:
         predicted = system.dynamics.predict(belief)
         updated, deviance = update(predicted, date)
@@ -69,6 +70,13 @@ def run_filter(system: StateSpace, rates: Float[Array, "dates series"], method: 
 
     _, (deviances, predicted, updated) = lax.scan(step, system.start, cells)
     return Filtered(-(deviances + LOG_2PI * cells.weight.sum(1)) / 2, predicted, updated)
+
+
+def _what_to_keep(system: StateSpace, dates: int) -> Callable[..., bool]:
+    """Reverse mode keeps each step's dear results, or on a long panel only its belief, and recomputes the rest."""
+    (maturities, n), m = system.measurement.bonds.b.shape, len(system.measurement.error_variance)
+    numbers = dates * (n * maturities + (m + 2 * n) ** 2)
+    return jax.checkpoint_policies.save_only_these_names(*([DEAR] if numbers <= _MOST_KEPT else []))
 
 
 def _kalman(measurement: Measurement) -> _Rule:
@@ -96,8 +104,8 @@ def _unscented(measurement: Measurement) -> _Rule:
         if _worth_collapsing(Z):
             D = jnp.vstack([jnp.zeros((1, n)), root, -root]) / math.sqrt(2)
             return _condition_collapsed(belief, innovation, date.variance, Z, D)
-        cross = (Z[1 : n + 1] - Z[n + 1 :]).T @ root / math.sqrt(2)
-        return _condition(belief, innovation, Z.T @ Z + jnp.diag(date.variance), cross)
+        cross = product((Z[1 : n + 1] - Z[n + 1 :]).T, root) / math.sqrt(2)
+        return _condition(belief, innovation, product(Z.T, Z) + jnp.diag(date.variance), cross)
 
     return update
 
@@ -114,9 +122,9 @@ def _linear_update(belief: Gaussian, date: _Cells, expected: Array, H: Array) ->
     innovation = (date.rates - expected) * date.weight
     if _worth_collapsing(H.T):
         root = cholesky(belief.cov).T
-        return _condition_collapsed(belief, innovation, date.variance, root @ H.T, root)
-    cross = H @ belief.cov
-    return _condition(belief, innovation, cross @ H.T + jnp.diag(date.variance), cross)
+        return _condition_collapsed(belief, innovation, date.variance, product(root, H.T), root)
+    cross = product(H, belief.cov)
+    return _condition(belief, innovation, product(cross, H.T) + jnp.diag(date.variance), cross)
 
 
 def _worth_collapsing(Z: Array) -> bool:
@@ -134,6 +142,6 @@ def _condition(belief: Gaussian, innovation: Array, S: Array, cross: Array) -> _
 def _condition_collapsed(belief: Gaussian, innovation: Array, variance: Array, Z: Array, D: Array) -> _Update:
     """The same for rates Z'ξ + error and factors D'ξ, in the few dimensions of ξ ~ N(0, I) (Woodbury)."""
     scaled = Z / variance[None]
-    form, log_det = inverse_form(jnp.eye(len(Z)) + scaled @ Z.T, jnp.column_stack([D, scaled @ innovation]))
+    form, log_det = inverse_form(jnp.eye(len(Z)) + product(scaled, Z.T), jnp.column_stack([D, scaled @ innovation]))
     deviance = jnp.sum(innovation**2 / variance + jnp.log(variance)) - form[-1, -1] + log_det
     return _Update(Gaussian(belief.mean + form[:-1, -1], form[:-1, :-1]), deviance)

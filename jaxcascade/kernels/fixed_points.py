@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.linalg import symmetric
+from jaxcascade.kernels.linalg import product, symmetric
 
 Square = Float[Array, "n n"]
 
@@ -36,7 +36,7 @@ def steady_cov(F: Square, Q: Square, G: Square) -> Square:
         k, A, P, G = state
         solved = jnp.linalg.solve(jnp.eye(n) + P @ G, jnp.hstack([A, P]))
         X, Y = solved[:, :n], solved[:, n:]
-        return k + 1, A @ X, symmetric(P + A @ Y @ A.T), symmetric(G + A.T @ G @ X)
+        return k + 1, product(A, X), symmetric(P + product(A, Y, A.T)), symmetric(G + product(A.T, G, X))
 
     _, A, P, _ = lax.while_loop(_undecayed, double, (jnp.array(0), F, Q, G))
     return _if_decayed(A, P)
@@ -55,7 +55,7 @@ def _steady_cov_jvp(primals: tuple[Array, Array, Array], tangents: tuple[Array, 
 def _geometric_sum(A: Array, Q: Array) -> Array:
     def double(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         k, A, X = state
-        return k + 1, A @ A, X + A @ X @ A.T
+        return k + 1, product(A, A), X + product(A, X, A.T)
 
     _, A, X = lax.while_loop(_undecayed, double, (jnp.array(0), A, Q))
     return _if_decayed(A, X)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.linalg import Scalar
+from jaxcascade.kernels.linalg import Scalar, product
 
 _ORDER = 10
 _REACH = 0.125  # ‖M‖h of the Taylor step; the first neglected term is below 1e-15
@@ -60,8 +60,8 @@ def trajectory(
         current, z, integral, whole = carry
         higher = jnp.floor(whole / 2)
         taken = (whole - 2 * higher)[:, None] * z
-        integral += jnp.sum(taken @ current.gramian * taken, axis=1)
-        return _double(current), z + taken @ current.growth.T, integral, higher
+        integral += jnp.sum(product(taken, current.gramian) * taken, axis=1)
+        return _double(current), z + product(taken, current.growth.T), integral, higher
 
     return _repeat(advance, (first, powers @ coefficients, integral, whole), blocks)[1:3]
 
@@ -80,18 +80,18 @@ def _taylor(M: Array, W: Array, h: Array) -> tuple[Flow, Array]:
     Mh = M * h
 
     def next_term(term: Flow, k: Array) -> tuple[Flow, Flow]:
-        half = term.gramian @ Mh
-        term = Flow(term.growth @ Mh / k, (half + half.T) / (k + 1))
+        half = product(term.gramian, Mh)
+        term = Flow(product(term.growth, Mh) / k, (half + half.T) / (k + 1))
         return term, term
 
-    _, terms = lax.scan(next_term, Flow(jnp.eye(len(M)), W * h), np.arange(1.0, _ORDER + 1))
+    _, terms = lax.scan(next_term, Flow(jnp.eye(len(M)), W * h), jnp.arange(1.0, _ORDER + 1))
     return Flow(terms.growth.sum(0), W * h + terms.gramian.sum(0)), terms.growth
 
 
 def _double(current: Flow) -> Flow:
     E, G = current
-    moved = G + G @ E
-    return Flow(2 * E + E @ E, G + moved + E.T @ moved)
+    moved = G + product(G, E)
+    return Flow(2 * E + product(E, E), G + moved + product(E.T, moved))
 
 
 def _repeat(step: Callable[[Carry], Carry], carry: Carry, blocks: Array) -> Carry:
@@ -104,4 +104,4 @@ def _repeat(step: Callable[[Carry], Carry], carry: Carry, blocks: Array) -> Carr
     def run_if_needed(carry: Carry, block: Array) -> tuple[Carry, None]:
         return lax.cond(block < blocks, run, lambda c: c, carry), None
 
-    return lax.scan(run_if_needed, carry, np.arange(_BLOCKS))[0]
+    return lax.scan(run_if_needed, carry, jnp.arange(_BLOCKS))[0]

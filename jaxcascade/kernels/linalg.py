@@ -1,16 +1,33 @@
-"""The two factorisations inside a filter step, with derivatives that need only matrix products.
+"""Linear algebra at the sizes of a filter step, where the cost of a call exceeds that of its arithmetic.
 
-JAX's own rules solve triangular systems again for every tangent, and LAPACK runs small solves one by
-one. These rules invert the factor once. Being JVP rules, they serve both modes, to any order.
+JAX's own derivative rules solve triangular systems again for every tangent, and LAPACK runs small solves
+one by one. These rules invert the factor once. Being JVP rules, they serve both modes, to any order.
 """
+
+import functools
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float
 
 Scalar = Float[Array, ""]
+
+# Marks the results that reverse mode does better to keep than to compute again.
+DEAR = "jaxcascade.dear"
+
+_FUSED_PRODUCT = 4500  # multiplications; larger products are quicker as a library call
+
+
+def product(*matrices: Array) -> Array:
+    """The matrix product, from the left. A small one is a sum that XLA fuses with its neighbours."""
+
+    def of_two(a: Array, b: Array) -> Array:
+        return jnp.sum(a[:, :, None] * b[None], axis=1) if a.size * b.shape[1] <= _FUSED_PRODUCT else a @ b
+
+    return functools.reduce(of_two, matrices)
 
 
 def symmetric(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
@@ -22,6 +39,18 @@ def solve_lower(lower: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float
 
 
 @jax.custom_jvp
+def exp(x: Array) -> Array:
+    """The exponential, with its result marked as dear."""
+    return jnp.exp(x)
+
+
+@exp.defjvp
+def _exp_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    result = checkpoint_name(exp(primals[0]), DEAR)
+    return result, result * tangents[0]
+
+
+@jax.custom_jvp
 def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The lower factor of a symmetric matrix; NaN unless it is positive definite."""
     return lax.linalg.cholesky(matrix, symmetrize_input=False)
@@ -29,11 +58,11 @@ def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
 
 @cholesky.defjvp
 def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    L = cholesky(primals[0])
+    L = checkpoint_name(cholesky(primals[0]), DEAR)
     n = len(L)
-    inverse = solve_lower(L, jnp.eye(n))
+    inverse = checkpoint_name(solve_lower(L, jnp.eye(n)), DEAR)
     lower_half = np.tri(n) - np.eye(n) / 2
-    return L, L @ (inverse @ symmetric(tangents[0]) @ inverse.T * lower_half)
+    return L, product(L, product(inverse, symmetric(tangents[0]), inverse.T) * lower_half)
 
 
 @jax.custom_jvp
@@ -41,7 +70,7 @@ def inverse_form(S: Float[Array, "m m"], X: Float[Array, "m k"]) -> tuple[Float[
     """X'S⁻¹X and ln det S, for a positive definite S."""
     L = cholesky(S)
     W = solve_lower(L, X)
-    return W.T @ W, 2 * jnp.log(jnp.diag(L)).sum()
+    return product(W.T, W), 2 * jnp.log(jnp.diag(L)).sum()
 
 
 @inverse_form.defjvp
@@ -51,7 +80,7 @@ def _inverse_form_jvp(
     (S, X), (dS, dX) = primals, tangents
     L = cholesky(S)
     inverse = solve_lower(L, jnp.eye(len(L)))
-    W = inverse @ X
-    K = inverse.T @ W
-    half = K.T @ (dX - dS @ K / 2)
-    return (W.T @ W, 2 * jnp.log(jnp.diag(L)).sum()), (half + half.T, jnp.sum(inverse.T @ inverse * dS))
+    W = product(inverse, X)
+    K, precision = checkpoint_name((product(inverse.T, W), product(inverse.T, inverse)), DEAR)
+    half = product(K.T, dX - product(dS, K) / 2)
+    return (product(W.T, W), 2 * jnp.log(jnp.diag(L)).sum()), (half + half.T, jnp.sum(precision * dS))

@@ -1,7 +1,7 @@
 """Coupon schedules: from each series' kind and maturity to the matrices of a quote map."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
@@ -16,7 +16,7 @@ _INSTANT = 1e-12
 _DIGITS = 12  # payment dates that agree to this many decimals of a year are one date
 
 
-def make_quotes(kinds: Sequence[str], maturities: Sequence[float], coupons: int = 2) -> Quotes:
+def make_quotes(kinds: Sequence[str], maturities: Iterable[float], coupons: int = 2) -> Quotes:
     """The map from a discount curve to the given series. Par rates pay `coupons` times a year."""
     require_float64()
     if unknown := set(kinds) - set(KINDS):

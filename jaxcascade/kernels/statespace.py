@@ -4,6 +4,7 @@ import equinox as eqx
 from jaxtyping import Array, Float
 
 from jaxcascade.kernels.bonds import AffineBonds
+from jaxcascade.kernels.linalg import product
 from jaxcascade.kernels.quotes import LinearQuotes, Quotes, linearise, quoted
 
 
@@ -24,7 +25,7 @@ class LinearDynamics(eqx.Module):
     def predict(self, belief: Gaussian) -> Gaussian:
         """Carry a belief one period forward."""
         F = self.transition
-        return Gaussian(self.intercept + F @ belief.mean, F @ belief.cov @ F.T + self.shock_cov)
+        return Gaussian(self.intercept + F @ belief.mean, product(F, belief.cov, F.T) + self.shock_cov)
 
 
 class Measurement(eqx.Module):

@@ -73,7 +73,7 @@ def steady_loglik(
 
 def _linear_recursion(A: Array, inputs: Array, start: Array) -> tuple[Array, Array, Array]:
     """x′ = Ax + input, for all dates. Also A'^j for each j within a block, and A'^(b·width) for each block b."""
-    blocks, width, n = inputs.shape
+    blocks, _, n = inputs.shape
 
     def run(matrix: Array, first: Array, additions: Array) -> tuple[Array, Array]:
         """Rows of the identity travel under the states, and so become the matrix's powers."""

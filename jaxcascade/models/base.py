@@ -44,6 +44,7 @@ class Model(eqx.Module):
     def __check_init__(self) -> None:
         require_count("factors", self.factors, 1)
 
+    @property
     @abc.abstractmethod
     def own_parameters(self) -> tuple[Parameter, ...]:
         """The parameters of the factors and of bond prices."""
@@ -68,13 +69,17 @@ class Model(eqx.Module):
     def draw_start(self, uniform: np.ndarray, scales: Scales) -> dict[str, float]:
         """Map a point of the unit cube to starting values. The first coordinates are spread most evenly."""
 
+    def hops(self, params: Mapping[str, float]) -> list[dict[str, float]]:
+        """Where else to look, given a local maximum: for a model whose modes come in families."""
+        return []
+
     def anchor(self, scales: Scales) -> dict[str, float]:
         """Values near which a nonlinear filter's likelihood may have a peak that a linear one lacks."""
         return {}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (*self.own_parameters(), SIGMA_E)
+        return (*self.own_parameters, SIGMA_E)
 
     @property
     def names(self) -> list[str]:

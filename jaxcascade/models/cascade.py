@@ -1,6 +1,7 @@
 """The cascade of Calvet, Fisher and Wu (2018)."""
 
 import math
+from collections.abc import Mapping
 from typing import ClassVar, final
 
 import equinox as eqx
@@ -49,6 +50,7 @@ class Cascade(Model):
         require_choice("shock covariance", self.shocks, ("euler", "exact"))
         require_choice("filter start", self.start, ("paper", "stationary"))
 
+    @property
     def own_parameters(self) -> tuple[Parameter, ...]:
         return tuple(p for p in _PARAMETERS if p.name != "b" or self.factors > 1)
 
@@ -97,6 +99,17 @@ class Cascade(Model):
             "theta": scales.short_rate,
             "theta_q": scales.long_rate,
         }
+
+    def hops(self, params: Mapping[str, float]) -> list[dict[str, float]]:
+        """Modes differ by where the ladder of speeds stands: move its slow end, its fast end or both by a rung."""
+        if self.factors < 3:
+            return []
+        kappa1, b, theta = params["kappa1"], params["b"], params["theta"]
+        hops = []
+        for slow, fast in ((1, 0), (-1, 0), (1, 1), (-1, -1), (0, 1), (0, -1)):
+            speeds = {"kappa1": kappa1 * b**slow, "b": b ** (1 + (fast - slow) / (self.factors - 1))}
+            hops.append({**params, **speeds, "theta_q": theta + (params["theta_q"] - theta) / b**slow})
+        return hops
 
     def anchor(self, scales: Scales) -> dict[str, float]:
         """The filter starts at theta, and its first steps linearise well only if the rates are near that."""

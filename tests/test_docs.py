@@ -1,0 +1,28 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import jaxcascade as jc
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [(page.name, code) for page in PAGES for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.S)]
+
+
+@pytest.mark.parametrize("code", [code for _, code in EXAMPLES], ids=[name for name, _ in EXAMPLES])
+def test_examples_run_and_print_no_nan(code, zeros, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    zeros.rates.to_csv("rates.csv")
+    exec(code, {})
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed)
+    assert "nan" not in printed
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    for module in (jc, jc.kernels):
+        for name in module.__all__:
+            assert hasattr(module, name)
+            assert name in manual, name
