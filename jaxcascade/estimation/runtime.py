@@ -10,6 +10,7 @@ from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from jaxcascade.estimation.programs import ProgramStore
 
@@ -84,6 +85,8 @@ def workers() -> Iterator[Workers]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pool = ThreadPoolExecutor(min(cores, 8), thread_name_prefix="jaxcascade")
     try:
-        yield Workers(pool)
+        # At these sizes BLAS's own threads only spin, on the cores that ours need.
+        with threadpool_limits(1, "blas"):
+            yield Workers(pool)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -25,7 +25,7 @@ def result(swaps):
 def assert_recovers(result):
     assert result.converged
     assert ((result.params - pd.Series(TRUTH)).abs() < 3.5 * result.bse).all()
-    assert (result.bse < 0.2 * result.params).drop("theta").all()
+    assert (result.bse < 0.2 * result.params).drop(["theta", "theta_q"]).all()  # three years say little of a mean
 
 
 def test_estimates_recover_the_truth(result, zeros):
@@ -53,7 +53,10 @@ def test_the_same_call_gives_the_same_answer(result, swaps):
     assert_allclose(jc.fit(MODEL, swaps, seed=7, starts=4).llf, result.llf, atol=1e-3)
 
 
-def test_covariances_equal_those_from_differences_of_the_reference(result, swaps):
+def test_covariances_equal_those_from_differences_of_the_reference(swaps, monkeypatch):
+    # Hessians in different coordinates agree only where the gradient vanishes, so climb further than usual.
+    monkeypatch.setattr("jaxcascade.estimation.search.POLISHED", 1e-11)
+    result = jc.fit(MODEL, swaps, starts=2)
     scale = result.bse.to_numpy()
 
     def terms(shift):
@@ -92,7 +95,7 @@ def test_smoothed_factors_equal_statsmodels(zeros):
     assert_allclose(jc.fit(MODEL, panel, fixed=TRUTH).smoothed_factors, peer.smooth().smoothed_state.T, atol=1e-10)
 
 
-@pytest.mark.parametrize(("name", "bound"), [("b", (None, 4.0)), ("theta_q", (0.07, 0.2)), ("theta", (None, 0))])
+@pytest.mark.parametrize(("name", "bound"), [("b", (None, 4.0)), ("theta_q", (0.07, 0.2)), ("theta", (0, None))])
 def test_a_binding_bound_is_named_and_equals_fixing_there(swaps, name, bound):
     with pytest.warns(jc.BoundWarning, match=f"{name} is on its bound"):
         bounded = jc.fit(MODEL, swaps, bounds={name: bound}, starts=4)
@@ -131,10 +134,11 @@ def test_a_direction_that_the_data_leave_open_is_named_and_gets_no_error(zeros):
     assert "not identified" in result.summary()
 
 
-def test_a_climb_cut_short_is_reported_with_its_reason(swaps, monkeypatch):
+@pytest.mark.parametrize(("fixed", "reason"), [({}, "saddle, .* in theta"), ({"theta": 0.04}, "step still promises")])
+def test_a_climb_cut_short_is_reported_with_its_reason(swaps, monkeypatch, fixed, reason):
     monkeypatch.setattr(climb, "_advance", lambda problem, state, value, gradient: state)
-    with pytest.warns(jc.ConvergenceWarning, match="Newton step still promises .* mostly in"):
-        stuck = jc.fit(MODEL, swaps, initial=TRUTH)
+    with pytest.warns(jc.ConvergenceWarning, match=reason):
+        stuck = jc.fit(MODEL, swaps, initial=TRUTH, fixed=fixed)
     assert not stuck.converged
     assert stuck.bse.isna().all()
     assert np.isfinite(stuck.llf)
