@@ -17,7 +17,7 @@ KINDS = ("sandwich", "opg", "hessian", "hac")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=200)
-    parser.add_argument("--weeks", type=int, default=400)
+    parser.add_argument("--weeks", type=int, default=520)
     parser.add_argument("--start", default="paper", help="of the filter, and so of the simulation")
     options = parser.parse_args()
     warnings.simplefilter("ignore", jc.JaxcascadeWarning)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import jaxcascade as jc
 from benchmarks import peers, shared
@@ -113,6 +114,7 @@ def main() -> int:
     print(
         f"{platform.machine()}, {os.cpu_count()} cores; JAX {jax.__version__} on {jax.default_backend()}; n = {FACTORS}"
     )
+    threadpool_limits(1, "blas")  # the peers' best setting for matrices this small
     rows = [*linear(), *unscented(), *([] if options.no_fit else global_fit(options.reference_starts))]
 
     print(f"\n{'Work':<30}{'Against':<42}{'ours, ms':>10}{'theirs, ms':>12}{'ratio':>8}{'target':>8}  compile, s")

@@ -17,13 +17,13 @@ from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.kernels.linalg import cholesky
 from jaxcascade.kernels.quotes import Quotes
-from jaxcascade.models import Model
+from jaxcascade.models import Model, get_model
 
 _CALENDARS = {"daily": "B", "weekly": "W-WED", "monthly": "ME", "quarterly": "QE"}
 
 
 def simulate_panel(
-    model: Model,
+    model: Model | str,
     params: Mapping[str, float],
     labels: Sequence[str],
     dates: int,
@@ -36,6 +36,7 @@ def simulate_panel(
 
     `labels` name the series as a file's header would, such as "3m" or "swap_10y". The dates begin in 2000.
     """
+    model = model if isinstance(model, Model) else get_model(model)
     values = all_values(model, params)
     require_choice("frequency", freq, _CALENDARS)
     require_count("dates", dates, 2)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jaxcascade.api.result import FitResult
 
 _TOO_SMOOTH = 1e-3  # percent; no market quotes rates to a tenth of a basis point
-_FAR = 0.2  # in decimals; over such a distance, quotes are nowhere near linear in the factors
+_FAR = 0.2  # in decimals; twenty percentage points
 
 
 def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
@@ -37,7 +37,7 @@ def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
             )
         )
     for name, level in result.model.anchor(panel_scales(result.panel)).items():
-        if result.filter != "kalman" and name not in result.fixed and abs(result.params[name] - level) > _FAR:
+        if name not in result.fixed and abs(result.params[name] - level) > _FAR:
             found.append(
                 IdentificationWarning(
                     f"{name} = {result.params[name]:.3g} is far from the first rates, near {level:.3g}, and the filter "

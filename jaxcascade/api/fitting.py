@@ -33,7 +33,7 @@ def fit(
         bounds: (lower, upper) by name, with None for an open end.
         fixed: Values by name, which are not estimated.
         initial: Your own start. If it gives every free parameter, the fit climbs from it alone, unless
-            `starts` asks for a global search beside it. Otherwise its values go into every start.
+            `starts` asks for a global search beside it. A partial one is completed, and joins the search.
         filter: "kalman", "extended" or "unscented". By default a linear system gets the Kalman filter, and
             any other the filter of the model's paper.
         seed: For the starts.

@@ -29,16 +29,12 @@ def show(
         {"years": panel.maturities, "quote": panel.quotes, "missing": rates.isna().sum()}
         | {"mean": rates.mean(), "min": rates.min(), "max": rates.max(), "last": rates.ffill().iloc[-1]}
     )
-    notes = [
-        *panel.notes,
-        *([] if units else ["The rates are assumed to be in percent. Set `units` if they are not."]),
-    ]
     if as_json:
         facts = {"dates": len(rates), "start": first, "end": last, "freq": panel.freq, "dt": panel.dt}
-        print(json.dumps(facts | {"series": table.to_dict("index"), "notes": notes}, indent=2))
+        print(json.dumps(facts | {"series": table.to_dict("index"), "notes": panel.notes}, indent=2))
         return
     print(f"{printable(file.name)}: {len(rates)} {panel.freq} dates from {first} to {last}, {len(table)} series")
     print(f"Rates in percent; dt = 1/{1 / panel.dt:.0f}" + f"; {coupons} coupons a year" * ("par" in panel.quotes))
     print(table.rename(index=printable).to_string(float_format="{:.4f}".format))
-    for note in notes:
+    for note in panel.notes:
         print(f"Note: {printable(note)}")

@@ -10,6 +10,7 @@ from jaxcascade.errors import InputError, require_choice
 STEPS = {"daily": 1 / 252, "weekly": 1 / 52, "monthly": 1 / 12, "quarterly": 1 / 4}
 
 _LONGEST_HOLIDAY = 11  # days between two rows of a daily panel that need no remark
+_STALEST = 4  # days
 _WEDNESDAY = 2
 
 
@@ -20,7 +21,7 @@ def parse_dates(values: Any) -> pd.DatetimeIndex:
         index = index.to_timestamp(how="end")
     if not isinstance(index, pd.DatetimeIndex):
         text = index.astype(str).str.strip().str.replace(r"[T ]\d\d:\d\d.*$", "", regex=True)
-        whole = text.str.fullmatch(r"(1[6-9]|2[01])\d\d([-/.]\d\d?([-/.]\d\d?)?|\d{4})")
+        whole = text.str.fullmatch(r"(1[6-9]|2[01])\d\d([-/]\d\d?|[-/.]\d\d?[-/.]\d\d?|\d{4})")
         index = pd.to_datetime(text.where(whole), format="ISO8601", errors="coerce")
     return pd.DatetimeIndex(index.tz_localize(None).normalize().as_unit("s"), name="date", freq=None)
 
@@ -39,24 +40,28 @@ def regularise(rates: pd.DataFrame, freq: str | None) -> tuple[pd.DataFrame, str
     if found is not None and STEPS[freq] < STEPS[found]:
         raise InputError(f"The dates are {found}, so they cannot be read as {freq}. Leave out `freq`.")
     if freq == "daily":
-        return rates, freq, _long_gaps(rates.index)
+        return rates, freq, _daily_remarks(rates.index)
 
+    remarks: list[str] = []
     if freq != found:
-        rates = _sample(rates, freq)
+        rates, remarks = _sample(rates, freq)
     periods = _periods(rates.index, freq)
     skipped = np.setdiff1d(np.arange(periods[0], periods[-1]), periods)
     if not len(skipped):
-        return rates, freq, []
+        return rates, freq, remarks
     added = _dates_of(skipped, freq, _usual_weekday(rates.index))
     remark = f"Periods with no row count as missing dates: {len(added)}, the first on {added[0]:%Y-%m-%d}."
-    return rates.reindex(rates.index.union(added)), freq, [remark]
+    return rates.reindex(rates.index.union(added)), freq, [*remarks, remark]
 
 
 def _frequency(dates: pd.DatetimeIndex) -> str | None:
     """The frequency at which no two dates share a period, and most follow on from the one before."""
     if len(dates) < 2:
         return None
-    if np.mean(np.busday_count(_days(dates)[:-1], _days(dates)[1:]) <= 1) > 0.75:
+    weekdays = np.busday_count(_days(dates)[:-1], _days(dates)[1:])
+    # Markets close for a week now and then, but not for weeks running: that is a stretch of coarser data.
+    closed = weekdays >= 5
+    if np.mean(weekdays <= 1) > 0.75 and not (closed[:-2] & closed[1:-1] & closed[2:]).any():
         return "daily"
     for freq in ("weekly", "monthly", "quarterly"):
         steps = np.diff(_periods(dates, freq))
@@ -89,18 +94,28 @@ def _dates_of(periods: np.ndarray, freq: str, weekday: int) -> pd.DatetimeIndex:
     return parse_dates(next_month.astype("datetime64[D]") - 1)
 
 
-def _sample(rates: pd.DataFrame, freq: str) -> pd.DataFrame:
-    """The last quoted row up to each Wednesday from its Monday, or in each month or quarter."""
+def _sample(rates: pd.DataFrame, freq: str) -> tuple[pd.DataFrame, list[str]]:
+    """The last quotes up to each Wednesday from its Monday, or in each month or quarter."""
     rates = rates.dropna(how="all")
     if freq == "weekly":
-        rates = rates[rates.index.day_of_week <= _WEDNESDAY]
-        if rates.empty:
-            raise InputError('No quote falls on a Monday, Tuesday or Wednesday. Set `freq` to "monthly" instead.')
-        periods = (_days(rates.index).astype(int) + 3) // 7
+        weeks, early = (_days(rates.index).astype(int) + 3) // 7, rates.index.day_of_week <= _WEDNESDAY
+        if len(np.unique(weeks[early])) < 0.8 * len(np.unique(weeks)):
+            raise InputError(
+                "Weekly sampling takes Wednesdays or earlier days, and many weeks are quoted only later. "
+                'Keep one row for each week and leave out `freq`, or set it to "monthly".'
+            )
+        rates, periods = rates[early], weeks[early]
     else:
         periods = _periods(rates.index, freq)
-    last = np.append(np.diff(periods) > 0, True)
-    return rates[last].set_axis(_dates_of(periods[last], freq, _WEDNESDAY))
+
+    # One market's holiday empties some cells of a period's last row. They take a quote from just before.
+    days = pd.Series(_days(rates.index).astype(int), rates.index)
+    recent = rates[days.groupby(periods).transform("max") - days <= _STALEST]
+    sampled = recent.groupby(pd.Series(periods, rates.index)[recent.index]).last()
+    sampled.index = _dates_of(sampled.index.to_numpy(), freq, _WEDNESDAY)
+    if (sampled.index[-1] - rates.index[-1]).days < 7:
+        return sampled, []
+    return sampled, [f"The last date counts as a whole period, but its quotes are of {rates.index[-1]:%Y-%m-%d}."]
 
 
 def _spacing(dates: pd.DatetimeIndex) -> str:
@@ -108,11 +123,13 @@ def _spacing(dates: pd.DatetimeIndex) -> str:
     return f"{gaps.min()} to {gaps.max()} days apart"
 
 
-def _long_gaps(dates: pd.DatetimeIndex) -> list[str]:
-    gaps = np.diff(_days(dates)).astype(int)
-    if gaps.max(initial=0) <= _LONGEST_HOLIDAY:
-        return []
-    return [
-        f"Each row counts as one day, although {gaps.max()} days pass after {dates[gaps.argmax()]:%Y-%m-%d}. "
-        'Set `freq` to "weekly" to count such gaps.'
-    ]
+def _daily_remarks(dates: pd.DatetimeIndex) -> list[str]:
+    gaps, remarks = np.diff(_days(dates)).astype(int), []
+    if gaps.max(initial=0) > _LONGEST_HOLIDAY:
+        remarks.append(
+            f"Each row counts as one day, although {gaps.max()} days pass after {dates[gaps.argmax()]:%Y-%m-%d}. "
+            'Set `freq` to "weekly" to count such gaps.'
+        )
+    if np.mean(dates.day_of_week >= 5) > 0.25:
+        remarks.append("Each row counts as 1/252 of a year, although weekends have rows too. Remove those.")
+    return remarks

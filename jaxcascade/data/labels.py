@@ -5,6 +5,9 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from jaxcascade.errors import InputError, require_choice
 
 QUOTES = ("zero", "zero-annual", "simple", "par", "libor-swap")
@@ -20,18 +23,18 @@ _PER_YEAR = {
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), 1),
 }
 _KIND_WORDS = {
-    **dict.fromkeys(("libor", "euribor", "deposit", "depo", "simple"), "simple"),
-    **dict.fromkeys(("swap", "par", "cmt"), "par"),
-    **dict.fromkeys(("zero", "spot"), "zero"),
+    "simple": r"\w*(libor|euribor)|depo|deposits?|simple",
+    "par": r"\w*swaps?|irs|par|cmt",
+    "zero": r"zeros?|spot",
 }
-_NOT_YIELDS = {"forward", "fwd", "spread", "vol", "volatility", "premium", "price", "discount"}
-_NUMBER = r"\d+(?:\.\d+)?|\.\d+"
-_MOST_BARE_YEARS = 50  # bare numbers that run beyond this are months
+_NOT_YIELDS = r"(forward|fwd|spread|vol|volatility|premium|price|discount|breakeven|cds|change|chg|diff|se|std|error)s?"
+_NUMBER = r"\d+(?:\.\d+)?|(?<![^\W_])\.\d+"  # after a letter, a dot only separates: swap.2y
+_MOST_BARE_YEARS = 50
 
 
-def read_maturities(labels: Sequence[Hashable], given: Maturities) -> dict[Hashable, float]:
-    """Years for each label that has a maturity. `given` is a list, a mapping, or the unit of bare numbers."""
-    unit = None
+def read_maturities(labels: Sequence[Hashable], given: Maturities) -> tuple[dict[Hashable, float], list[str]]:
+    """Years for each label that has a maturity, and any guess made. `given` may name the unit of bare numbers."""
+    unit, guesses = None, []
     stated: dict[Hashable, float] = {}
     if isinstance(given, str):
         require_choice("unit of maturities", given, ("months", "years"))
@@ -42,8 +45,10 @@ def read_maturities(labels: Sequence[Hashable], given: Maturities) -> dict[Hasha
     rest = [label for label in labels if label not in stated]
     bare = {label: float(str(label)) for label in rest if re.fullmatch(_NUMBER, str(label).strip())}
     if bare:
-        per_year = _PER_YEAR[unit or _unit_of_bare(list(bare.values()))]
-        stated |= {label: number / per_year for label, number in bare.items()}
+        if unit is None:
+            unit = _unit_of_bare(list(bare.values()))
+            guesses.append(f"Labels that are bare numbers are assumed to be {unit}. Set `maturities` if they are not.")
+        stated |= {label: number / _PER_YEAR[unit] for label, number in bare.items()}
     stated |= {label: years for label in rest if (years := _years(label)) is not None}
 
     for label, years in stated.items():
@@ -52,7 +57,7 @@ def read_maturities(labels: Sequence[Hashable], given: Maturities) -> dict[Hasha
                 f'Column "{label}" has a maturity of {years:g} years. Maturities run from 0 to '
                 f"{LONGEST_MATURITY:g} years: correct the label, or give `maturities`."
             )
-    return {label: stated[label] for label in labels if label in stated}
+    return {label: stated[label] for label in labels if label in stated}, guesses
 
 
 def read_quotes(maturities: Mapping[Hashable, float], given: Quote) -> dict[Hashable, str | None]:
@@ -65,11 +70,26 @@ def read_quotes(maturities: Mapping[Hashable, float], given: Quote) -> dict[Hash
     )
     kinds = {}
     for label, years in maturities.items():
-        kind = stated.get(label) or next((_KIND_WORDS[w] for w in _tokens(label) if w in _KIND_WORDS), None)
+        kind = stated.get(label) or _kind(label)
         if kind is not None:
             require_choice("quote", kind, QUOTES)
         kinds[label] = ("simple" if years <= 1 else "par") if kind == "libor-swap" else kind
     return kinds
+
+
+def _kind(label: Hashable) -> str | None:
+    kinds = {kind for kind, words in _KIND_WORDS.items() if _mentions(label, words)}
+    if kinds == {"simple", "par"}:
+        return "libor-swap"
+    if kinds == {"zero"} and _mentions(label, "annual|annually"):
+        return "zero-annual"
+    if len(kinds) > 1:
+        raise InputError(f'The label "{label}" could mean {" or ".join(sorted(kinds))} rates. Set `quote`.')
+    return next(iter(kinds), None)
+
+
+def _mentions(label: Hashable, words: str) -> bool:
+    return any(re.fullmatch(words, token) for token in _tokens(label))
 
 
 def _tokens(label: Hashable) -> list[str]:
@@ -80,7 +100,7 @@ def _years(label: Hashable) -> float | None:
     """The maturity in a label that holds exactly one number, followed by its unit."""
     tokens = _tokens(label)
     numbers = [i for i, token in enumerate(tokens) if re.fullmatch(_NUMBER, token)]
-    if len(numbers) != 1 or _NOT_YIELDS.intersection(tokens) or str(label).lstrip().startswith("-"):
+    if len(numbers) != 1 or _mentions(label, _NOT_YIELDS) or str(label).lstrip().startswith("-"):
         return None
     number, unit = [*tokens, ""][numbers[0] : numbers[0] + 2]
     return float(number) / _PER_YEAR[unit] if unit in _PER_YEAR else None
@@ -100,7 +120,7 @@ def _stated_years(label: Hashable, value: Any) -> float:
 def _unit_of_bare(numbers: list[float]) -> str:
     if any(not number.is_integer() for number in numbers) and max(numbers) <= _MOST_BARE_YEARS:
         return "years"
-    if max(numbers) > LONGEST_MATURITY:
+    if max(numbers) > LONGEST_MATURITY and any(number % 30 for number in numbers):  # 30, 90, 180 may be days
         return "months"
     raise InputError(
         f"The column labels {min(numbers):g} to {max(numbers):g} could be months or years. "
@@ -114,6 +134,8 @@ def _by_label(labels: Sequence[Hashable], given: Any, option: str) -> dict[Hasha
             if label not in labels:
                 require_choice(f"column in `{option}`:", label, map(repr, labels))
         return dict(given.items())
-    if not hasattr(given, "__len__") or len(given) != len(labels):
-        raise InputError(f"`{option}` needs one entry for each of the {len(labels)} columns, in their order.")
+    if not isinstance(given, Sequence | np.ndarray | pd.Index) or len(given) != len(labels):
+        raise InputError(
+            f"`{option}` needs a list with one entry for each of the {len(labels)} columns, in their order."
+        )
     return dict(zip(labels, given, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcascade.data.calendar import STEPS, parse_dates, regularise
-from jaxcascade.data.cells import to_numbers, to_percent
+from jaxcascade.data.cells import outliers, to_numbers, to_percent
 from jaxcascade.data.labels import Maturities, Quote, read_maturities, read_quotes
 from jaxcascade.errors import DataWarning, InputError, require_choice
 
@@ -88,7 +88,7 @@ def assemble(
     if cells.empty:
         raise InputError("There are no rates. Give a row for each date and a column for each maturity.")
     cells = _choose_columns(cells, columns)
-    years = read_maturities(list(cells.columns), maturities)
+    years, assumptions = read_maturities(list(cells.columns), maturities)
     if not years:
         raise InputError(
             f'No column label is a maturity (the first is "{cells.columns[0]}"), so there are no rates. '
@@ -103,27 +103,29 @@ def assemble(
     rates, freq, gaps = regularise(_require_rates(_between(rates, start, end)), freq)
 
     empty = [label for label in years if rates[label].isna().all()]
-    remarks += _left_out("they are empty", empty) + gaps
+    remarks += _left_out("they are empty", empty) + gaps + outliers(rates) + _twins(years, kinds)
     for remark in remarks:
         warnings.warn(remark, DataWarning, stacklevel=3)
     labels = sorted((label for label in years if label not in empty), key=years.__getitem__)
     if assumed := [label for label in labels if kinds[label] is None]:
         which = "The rates" if assumed == labels else ", ".join(map(str, assumed))
         remarks.append(f"{which} are assumed to be continuously compounded zero rates. Set `quote` if they are not.")
+    if units is None:
+        assumptions.append("The rates are assumed to be in percent. Set `units` if they are not.")
     return Panel(
         rates[labels],
         np.array([years[label] for label in labels]),
         tuple(kinds[label] or "zero" for label in labels),
         freq,
         int(coupons),
-        tuple(remarks),
+        (*remarks, *assumptions),
     )
 
 
 def _choose_columns(cells: pd.DataFrame, columns: Sequence[Hashable] | None) -> pd.DataFrame:
     if columns is not None:
         by_text = {str(label): label for label in cells.columns}
-        wanted = [columns] if isinstance(columns, str) else [str(label) for label in columns]
+        wanted = [str(columns)] if isinstance(columns, str | numbers.Number) else [str(label) for label in columns]
         if not wanted:
             raise InputError("`columns` is empty, which leaves no rates. Name at least one column.")
         for label in wanted:
@@ -131,7 +133,7 @@ def _choose_columns(cells: pd.DataFrame, columns: Sequence[Hashable] | None) -> 
         cells = cells[[by_text[label] for label in wanted]]
     if cells.columns.has_duplicates:
         label = cells.columns[cells.columns.duplicated()][0]
-        raise InputError(f'Two columns are labelled "{label}". Rename or remove one.')
+        raise InputError(f'Two columns are labelled "{label}". Keep one header row, with distinct labels.')
     return cells
 
 
@@ -176,6 +178,15 @@ def _require_rates(rates: pd.DataFrame) -> pd.DataFrame:
     if rates.isna().all(axis=None):
         raise InputError("There are no rates: every cell is empty. Check the data, `columns`, `start` and `end`.")
     return rates
+
+
+def _twins(years: dict[Hashable, float], kinds: dict[Hashable, str | None]) -> list[str]:
+    seen: dict[tuple[float, str], Hashable] = {}
+    for label in years:
+        twin = seen.setdefault((years[label], kinds[label] or "zero"), label)
+        if twin != label:
+            return [f'"{twin}" and "{label}" are read as the same rate. Use `columns` if one is something else.']
+    return []
 
 
 def _left_out(reason: str, labels: list[Hashable]) -> list[str]:

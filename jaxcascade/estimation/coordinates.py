@@ -160,7 +160,7 @@ def _number(value: Any, what: str) -> float:
 
 
 def _interval(name: str, pair: Any) -> tuple[float, float]:
-    if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
         raise InputError(f"The bounds of {name} are {pair!r}. Give (lower, upper), with None for no bound.")
     low = -math.inf if pair[0] is None else _number(pair[0], f"The lower bound of {name}")
     high = math.inf if pair[1] is None else _number(pair[1], f"The upper bound of {name}")
@@ -174,8 +174,12 @@ def _limits(parameter: Parameter, pair: Any) -> tuple[float, float]:
     low, high = _interval(parameter.name, pair)
     if high <= parameter.above:
         raise InputError(f"The upper bound {high:g} puts {parameter.name} outside its domain. Give {parameter.domain}.")
-    low = low if low > parameter.above else min(parameter.limits[0], high)
-    return low, high if high < math.inf else max(parameter.limits[1], low)
+    least, most = parameter.limits
+    if low <= parameter.above:  # a bound beyond the opposite limit must still leave room
+        low = least if high > least else parameter.above + (high - parameter.above) / 1e3
+    if high == math.inf:
+        high = most if low < most else low * 1e3
+    return low, high
 
 
 def _require_within(name: str, value: float, bounds: Mapping[str, Any], verb: str) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError, require_count
-from jaxcascade.estimation.climb import Summit, climb, metric_root
+from jaxcascade.estimation.climb import Summit, climb, metric_root, stand_at
 from jaxcascade.estimation.coordinates import Bounds, SearchSpace, check_initial, search_space
 from jaxcascade.estimation.inference import Information
 from jaxcascade.estimation.likelihood import Evaluation, Likelihood
 from jaxcascade.estimation.runtime import workers
 from jaxcascade.estimation.sample import counted_dates, require_dates, sample_of
-from jaxcascade.estimation.search import MOST_STARTS, POLISHED, Basin, Progress, Search
+from jaxcascade.estimation.search import MOST_STARTS, POLISHED, STEPS, Basin, Progress, Search
 from jaxcascade.estimation.starts import draw_starts, panel_scales
 from jaxcascade.estimation.surrogate import linear_stand_in
 from jaxcascade.models import Model
@@ -72,22 +72,24 @@ def estimate(
     require_dates(model, sample, 2 * int((~space.fixed).sum()) or 1)
     likelihood = Likelihood(model, sample, space.coordinates)
 
-    draws = draw_starts(model, panel, starts or MOST_STARTS, seed)
-    points = [space.point(draw | own) for draw in draws]
-    has_own_start = all(name in own or held for name, held in zip(space.names, space.fixed, strict=True))
+    draws = draw_starts(model, panel, int(starts or MOST_STARTS), seed)
+    points, own_point = [space.point(draw) for draw in draws], space.point(draws[0] | own)
+    is_complete = all(name in own or held for name, held in zip(space.names, space.fixed, strict=True))
 
     with workers() as pool:
         search = Search(space, pool, progress)
         progress("Compiling", 0, 1)
-        pool.submit(likelihood.compile_gradient, points[0])
-        pool.submit(likelihood.compile_evaluation, points[0])
-        basins, used = [], 0
-        if has_own_start:
-            basins, used = [Basin(Summit(points[0], np.nan, np.zeros_like(points[0])), 1)], 1
-            points = [space.point(draw) for draw in draws] if starts else []
-        if points:
-            found, tried = _find_basins(search, likelihood, panel, points, stop_early=starts is None)
-            basins, used = basins + found, used + tried
+        pool.submit(likelihood.compile_gradient, own_point)
+        pool.submit(likelihood.compile_evaluation, own_point)
+        basins: list[Basin] = []
+        used = 0
+        if starts or not is_complete:
+            basins, used = _find_basins(search, likelihood, panel, points, stop_early=starts is None)
+        if own or is_complete:
+            # The user's start is climbed however poor it looks, and on the true likelihood.
+            progress("Climbing from your start", 0, 1)
+            basins.append(Basin(climb(likelihood, space, stand_at(likelihood, own_point), POLISHED, STEPS), 1))
+            used += 1
         best, *others = search.polish(likelihood, basins)
         if not np.isfinite(best.summit.value):
             raise InputError(

@@ -16,12 +16,12 @@ Progress = Callable[[str, int, int], None]  # a stage, and how many of its tasks
 Item = TypeVar("Item")
 
 MOST_STARTS = 64
+STEPS = 120  # of one climb
 POLISHED = 1e-5  # in log likelihood, as are all tolerances
 
 _ROUND = 16  # starts at a time
 _ENOUGH_HITS = 3  # on the best basin, before the search trusts it
-_ROUGH, _FINE = 0.05, 1e-4
-_STEPS = 120
+_ROUGH, _LEVEL, _FINE = 0.05, 2e-3, 1e-4
 _MOST_BASINS, _MOST_HOPS = 8, 4
 # The surrogate's basins differ from the true ones by tens of log points, and a Newton step's forecast of
 # a true summit by a share of the gain. Outside these margins a basin is listed, but not polished.
@@ -84,7 +84,7 @@ class Search:
             basin, anchored = task
             held = dataclasses.replace(surrogate, coordinates=anchored.coordinates)
             start = anchored.point(self.space.params(basin.summit.point))
-            summit = climb(held, anchored, stand_at(held, start), _ROUGH, _STEPS)
+            summit = climb(held, anchored, stand_at(held, start), _ROUGH, STEPS)
             point = self.space.point(anchored.params(summit.point))
             return Basin(climb(surrogate, self.space, stand_at(surrogate, point), _ROUGH, 0), is_mode=False)
 
@@ -104,7 +104,7 @@ class Search:
             return basin.at(climb(likelihood, self.space, foot, POLISHED, 0))
 
         def finish(basin: Basin) -> Basin:
-            return Basin(climb(likelihood, self.space, basin.summit, POLISHED, _STEPS), basin.hits)
+            return Basin(climb(likelihood, self.space, basin.summit, POLISHED, STEPS), basin.hits)
 
         waiting = sorted(self._each("Ranking basins", screen, basins), key=lambda basin: -_hope(basin.summit))
         done: list[Basin] = []
@@ -124,13 +124,13 @@ class Search:
         """Climb from each start, roughly, and finish only those that may have found something new."""
 
         def rough(start: np.ndarray) -> Basin:
-            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, _STEPS), hits)
+            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, STEPS), hits)
 
         def finish(basin: Basin) -> Basin:
             if basin.summit.value < floor or any(basin.summit is old.summit for old in known):
                 return basin
             # With a fresh metric, because a stale one can stop halfway along a ridge.
-            return basin.at(climb(surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, _STEPS))
+            return basin.at(climb(surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, STEPS))
 
         basins = _merge([*known, *self._each(stage, rough, starts, sum(basin.hits for basin in known) * hits)])
         floor = basins[0].summit.value - _SURROGATE_MARGIN
@@ -169,4 +169,6 @@ def _hope(summit: Summit) -> float:
 def _same(higher: Summit, lower: Summit) -> bool:
     if higher.root is None or higher.value - lower.value > 1:
         return False
+    if higher.value - lower.value < _LEVEL:
+        return True  # two points of one ridge
     return bool(np.linalg.norm(np.linalg.solve(higher.root, lower.point - higher.point)) < 1.5)

@@ -12,6 +12,7 @@ import jaxcascade as jc
 from benchmarks.peers import statsmodels_filter
 from jaxcascade import reference
 from jaxcascade.estimation import climb
+from jaxcascade.estimation.coordinates import search_space
 from tests.simulated import TRUTH, with_holes
 
 MODEL = jc.Cascade(3)
@@ -122,7 +123,18 @@ def test_a_complete_start_is_climbed_alone_unless_starts_are_asked_for(result, s
     local = jc.fit(MODEL, swaps, initial=TRUTH)
     assert local.starts == 1
     assert_allclose(local.llf, result.llf, atol=1e-3)
-    assert jc.fit(MODEL, swaps, initial=TRUTH, starts=3).starts == 4
+    assert jc.fit(MODEL, swaps, initial=TRUTH, starts=np.int64(3)).starts == 4
+    assert jc.fit(MODEL, swaps, initial={"kappa1": 0.05, "b": 2}, starts=2).starts == 3
+
+
+def test_a_bound_beyond_a_search_limit_leaves_the_parameter_free():
+    assert not search_space(MODEL, {"sigma_e": (None, 1e-6), "kappa1": (1e4, None)}, None).fixed.any()
+
+
+def test_a_theta_far_from_the_rates_gets_a_warning(swaps):
+    with pytest.warns(jc.JaxcascadeWarning) as caught:
+        jc.fit(MODEL, swaps, bounds={"theta": (0.3, 0.31)}, starts=2)
+    assert any("far from the first rates" in str(warning.message) for warning in caught)
 
 
 def test_a_direction_that_the_data_leave_open_is_named_and_gets_no_error(zeros):

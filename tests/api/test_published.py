@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcascade as jc
+from jaxcascade import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.BoundWarning")
 
@@ -42,6 +43,13 @@ def test_fifteen_factors_give_the_working_papers_estimates(shared):
 def test_the_2018_papers_own_mode_is_listed_below_a_higher_one(shared):
     runner_up = default_fit(shared, LATE, 10).modes.iloc[1]
     assert_allclose(runner_up[["kappa1", "b"]].astype(float), [0.0388, 1.869], rtol=2e-3)
+
+
+def test_the_search_finds_a_peak_in_theta_that_the_surrogate_lacks(shared):
+    panel = shared.panel(LATE, freq="monthly", start="2003", end="2012")
+    result = jc.fit(jc.Cascade(7), panel)
+    assert result.llf > 2121  # climbs from the surrogate's basins alone end at 2104.7
+    assert_allclose(reference.loglik(7, panel, dict(result.params)), result.llf, rtol=1e-9)
 
 
 @pytest.mark.parametrize("factors", [3, 15])

@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 
 import jaxcascade as jc
 
+FRIDAYS = pd.date_range("2020-01-01", "2020-12-31", freq="W-FRI")
+
 
 def frame(labels=("3m", "2y"), dates=None):
     dates = pd.date_range("2020-01-01", periods=12, freq="W-WED") if dates is None else pd.DatetimeIndex(dates)
@@ -41,6 +43,8 @@ def test_quotes_can_be_given_for_all_columns_or_for_each():
         ([3, 24], "months", [0.25, 2]),
         (["a", "b"], ["6m", 7], [0.5, 7]),
         (["a", "5y"], {"a": 1}, [1, 5]),
+        (["swap.2y", "swap.10y"], None, [2, 10]),
+        (["zero_.5y", "y1.5y"], None, [0.5, 1.5]),
         (["1w", "0,5y"], None, [1 / 52, 0.5]),
     ],
 )
@@ -80,6 +84,39 @@ def test_daily_rows_are_sampled_on_wednesdays_or_the_last_earlier_day():
     assert_allclose(monthly.rates.iloc[1], source.loc["2020-02-28"])
 
 
+def test_sampling_bridges_one_series_holiday_and_remarks_on_an_unfinished_month():
+    source = frame(dates=pd.bdate_range("2020-01-06", "2020-03-03"))
+    source.loc["2020-01-31", "2y"] = source.loc["2020-02-10":"2020-02-28", "3m"] = np.nan
+    with pytest.warns(jc.DataWarning, match="its quotes are of 2020-03-03"):
+        monthly = jc.Panel.from_frame(source, freq="monthly").rates
+    assert monthly.iloc[0].tolist() == [source.loc["2020-01-31", "3m"], source.loc["2020-01-30", "2y"]]
+    assert np.isnan(monthly.iloc[1, 0])
+
+
+def test_labels_with_several_words_give_the_right_kind():
+    labels = ["USDLibor3M", "libor_swap_6m", "Euribor swap 2Y", "zero_annual_3y", "swaps_5y"]
+    assert jc.Panel.from_frame(frame(labels)).quotes == ("simple", "simple", "par", "zero-annual", "par")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (frame().replace(1.02, -999.99), '-999.99 on 2020-01-15 in "3m"'),
+        (frame(["us_2y", "uk_2y"]), "read as the same rate"),
+        (frame(dates=pd.date_range("2020-01-01", periods=70)), "weekends"),
+    ],
+)
+def test_doubtful_rates_get_a_warning_and_a_note(source, message):
+    with pytest.warns(jc.DataWarning, match=message):
+        assert message in " ".join(jc.Panel.from_frame(source).notes)
+
+
+def test_guessed_units_are_noted():
+    notes = " ".join(jc.Panel.from_frame(frame([3, 120])).notes)
+    assert "assumed to be months" in notes
+    assert "assumed to be in percent" in notes
+
+
 def test_a_long_gap_in_daily_rows_is_noticed():
     with pytest.warns(jc.DataWarning, match="days pass after 2020-01-14"):
         jc.Panel.from_frame(frame(dates=pd.bdate_range("2020-01-01", periods=60).delete(range(10, 40))))
@@ -104,6 +141,13 @@ def test_columns_that_are_not_yields_are_left_out_and_listed():
         (frame() * np.nan, {}, "no rates"),
         (frame(["a", "b"]), {}, "no rates.*`maturities`"),
         (frame([1, 2]), {}, "months or years"),
+        (frame([30, 90, 360]), {}, "`maturities`"),
+        (frame(["swap_zero_2y"]), {}, "par or zero rates.*`quote`"),
+        (frame(), {"maturities": {"3m", "2y"}}, "needs a list"),
+        (frame(), {"columns": 3}, "Unknown column '3'"),
+        (frame().set_axis([f"{2000 + i // 4}.{1 + i % 4}" for i in range(12)]), {}, "not a date"),
+        (frame(dates=FRIDAYS.union(pd.bdate_range("2021-01-01", periods=200))), {}, "irregular"),
+        (frame(dates=FRIDAYS.union(pd.bdate_range("2021-01-01", periods=20))), {"freq": "weekly"}, "only later"),
         (frame(["1y", "1y"]), {}, "Two columns"),
         (frame(["1y", "500y"]), {}, "500 years"),
         (frame() / 100, {}, "decimals or percent.*`units`"),
