@@ -1,5 +1,6 @@
 """The coordinates in which the search moves, and the box that it stays in."""
 
+import functools
 import math
 import numbers
 from collections.abc import Mapping
@@ -29,6 +30,7 @@ class Coordinates(eqx.Module):
     pulled_by: np.ndarray  # row i selects the speed at which parameter i is reached, if any
 
     @classmethod
+    @functools.cache
     def natural(cls, size: int) -> "Coordinates":
         return cls(np.zeros(size, dtype=bool), np.ones(size), np.zeros((size, size)))
 
@@ -136,9 +138,10 @@ def check_initial(model: Model, initial: Mapping[str, float] | None, bounds: Bou
 def all_values(model: Model, params: Mapping[str, float]) -> np.ndarray:
     """Every parameter, in the model's order."""
     values = check_values(model, params, "params")
-    if missing := [name for name in model.names if name not in values]:
-        raise InputError(f"`params` lacks {', '.join(missing)}. Give all of: {', '.join(model.names)}.")
-    return np.array([values[name] for name in model.names])
+    names = model.names
+    if missing := [name for name in names if name not in values]:
+        raise InputError(f"`params` lacks {', '.join(missing)}. Give all of: {', '.join(names)}.")
+    return np.array([values[name] for name in names])
 
 
 def _by_name(model: Model, given: Any, option: str) -> dict[str, Any]:

@@ -38,6 +38,8 @@ class Compiled:
     def prepare(self, *args: Any) -> Any:
         leaves, structure = jax.tree.flatten(args)
         key = (structure, *((leaf.shape, leaf.dtype) for leaf in leaves), jax.default_device.value)
+        if program := self._programs.get(key):
+            return program
         with self._locks.setdefault(key, threading.Lock()), jax.enable_x64():
             if key not in self._programs:
                 function = self._function

@@ -30,8 +30,8 @@ class Sample(eqx.Module):
 
 
 def make_sample(rates: np.ndarray, quotes: Quotes, dt: float, filter: str) -> Sample:
-    padded = np.full((_padded_length(len(rates)), rates.shape[1]), np.nan)
-    padded[: len(rates)] = rates
+    padded = np.empty((_padded_length(len(rates)), rates.shape[1]))
+    padded[: len(rates)], padded[len(rates) :] = rates, np.nan
     steady = filter == "kalman" and not np.isnan(rates).any()
     return Sample(padded, np.asarray(len(rates)), np.asarray(dt), quotes, filter, steady)
 
@@ -57,7 +57,8 @@ def counted_dates(model: Model, sample: Sample) -> np.ndarray:
 
 
 def require_dates(model: Model, sample: Sample, least: int) -> None:
-    if (count := counted_dates(model, sample).sum()) < least:
+    count = max(int(sample.dates) - model.burn_in, 0) if sample.steady else counted_dates(model, sample).sum()
+    if count < least:
         raise InputError(
             f"Too few dates: {count} with rates after the first {model.burn_in}, which only start the filter. "
             f"At least {least} are needed. Give a longer sample."

@@ -18,7 +18,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxcascade.kernels.filters import LOG_2PI
 from jaxcascade.kernels.fixed_points import steady_cov
-from jaxcascade.kernels.linalg import Scalar, cholesky, solve_lower
+from jaxcascade.kernels.linalg import Scalar, cholesky, product, solve_lower
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.statespace import StateSpace
 
@@ -35,7 +35,8 @@ def steady_loglik(
     if not system.is_linear:
         raise ValueError("The steady-state path needs a linear system. Use run_filter.")
     dates, m = rates.shape
-    stop = dates if stop is None else stop
+    stop = jnp.clip(dates if stop is None else stop, 0, dates)
+    first = jnp.clip(first, 0, stop)
     F, n = system.dynamics.transition, len(system.start.mean)
     intercept, H = system.measurement.linearise(jnp.zeros(n))
     R = system.measurement.error_variance
@@ -64,9 +65,7 @@ def steady_loglik(
     used = used.reshape(2, blocks, width)
     pulls = (w @ Z).reshape(1, blocks, width, n) * used[..., None]
     s = jnp.einsum("kbi,bji->kj", jnp.einsum("kbwj,wij->kbi", pulls, within), across)
-    seen = within @ Z.T
-    per_block = jnp.einsum("kbw,wij->kbij", used, jnp.einsum("wim,wjm->wij", seen, seen))
-    W = jnp.einsum("kbil,bjl->kij", jnp.einsum("bij,kbjl->kbil", across, per_block), across)
+    W = _partial_sums(A, Z.T @ Z, jnp.stack([stop, first]), dates.bit_length())
     correction = jax.vmap(_start_correction, in_axes=(None, 0, 0))(initial.cov - P, s, W)
     return steady + correction[0] - correction[1]
 
@@ -84,6 +83,18 @@ def _linear_recursion(A: Array, inputs: Array, start: Array) -> tuple[Array, Arr
     _, outer = run(end[blocks:], start[None], end[:blocks, None])
     within, across = local[:, blocks:], outer[:, 1:]
     return local[:, :blocks].swapaxes(0, 1) + jnp.einsum("bi,wij->bwj", outer[:, 0], within), within, across
+
+
+def _partial_sums(A: Array, G: Array, counts: Array, bits: int) -> Array:
+    """Σ A'^t G A^t over t < count, for each count, from its binary digits."""
+
+    def double(carry: tuple[Array, Array, Array], digits: Array) -> tuple[tuple[Array, Array, Array], None]:
+        A, G, sums = carry
+        longer = jax.vmap(lambda tail: G + product(A.T, tail, A))(sums)
+        return (product(A, A), G + product(A.T, G, A), jnp.where(digits[:, None, None], longer, sums)), None
+
+    digits = (counts[None] >> jnp.arange(bits)[:, None]) % 2 == 1
+    return lax.scan(double, (A, G, jnp.zeros((len(counts), *G.shape))), digits)[0][2]
 
 
 @jax.custom_jvp
