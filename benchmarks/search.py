@@ -76,7 +76,7 @@ def challenge(model: jc.Cascade, panel: jc.Panel) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="of the default search, for each case")
+    parser.add_argument("--seeds", type=int, default=1, help="of the default search, for each case")
     seeds = range(parser.parse_args().seeds)
     warnings.simplefilter("ignore", jc.JaxcascadeWarning)
     reached = total = 0

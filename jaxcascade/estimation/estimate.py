@@ -75,6 +75,7 @@ def estimate(
     draws = draw_starts(model, panel, int(starts or MOST_STARTS), seed)
     points, own_point = [space.point(draw) for draw in draws], space.point(draws[0] | own)
     is_complete = all(name in own or held for name, held in zip(space.names, space.fixed, strict=True))
+    is_global = starts is not None or not is_complete
 
     with workers() as pool:
         search = Search(space, pool, progress)
@@ -83,14 +84,17 @@ def estimate(
         pool.submit(likelihood.compile_evaluation, own_point)
         basins: list[Basin] = []
         used = 0
-        if starts or not is_complete:
+        if is_global:
             basins, used = _find_basins(search, likelihood, panel, points, stop_early=starts is None)
         if own or is_complete:
             # The user's start is climbed however poor it looks, and on the true likelihood.
             progress("Climbing from your start", 0, 1)
             basins.append(Basin(climb(likelihood, space, stand_at(likelihood, own_point), POLISHED, STEPS), 1))
             used += 1
-        best, *others = search.polish(likelihood, basins)
+        basins = search.polish(likelihood, basins)
+        if is_global and sample.filter != "kalman":
+            basins = search.walk(likelihood, basins, model.anchor(panel_scales(panel)))
+        best, *others = basins
         if not np.isfinite(best.summit.value):
             raise InputError(
                 f"The likelihood is not finite at any start ({used} tried). Check the rates' units and quotes, "
@@ -129,10 +133,7 @@ def _find_basins(
     surrogate = dataclasses.replace(likelihood, sample=filled)
     surrogate.compile_gradient(points[0])
     basins = search.hop(surrogate, search.explore(surrogate, points, stop_early))
-    shortlist = search.shortlist(basins)
-    if likelihood.sample.filter != "kalman":
-        shortlist += search.leads(surrogate, shortlist, likelihood.model.anchor(panel_scales(panel)))
-    return shortlist, sum(basin.hits for basin in basins)
+    return search.shortlist(basins), sum(basin.hits for basin in basins)
 
 
 def _certify(search: Search, likelihood: Likelihood, summit: Summit) -> tuple[np.ndarray, Evaluation, str | None]:

@@ -1,19 +1,19 @@
 """The global search: many starts on a cheap surrogate, then the best basins on the true likelihood."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from jaxcascade.estimation.climb import Summit, climb, stand_at
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.runtime import Workers
+from jaxcascade.estimation.profile import crests, height
+from jaxcascade.estimation.runtime import Item, Result, Workers
 
 Progress = Callable[[str, int, int], None]  # a stage, and how many of its tasks are done, of how many
-Item = TypeVar("Item")
 
 MOST_STARTS = 64
 STEPS = 120  # of one climb
@@ -26,16 +26,14 @@ _MOST_BASINS, _MOST_HOPS = 8, 4
 # The surrogate's basins differ from the true ones by tens of log points, and a Newton step's forecast of
 # a true summit by a share of the gain. Outside these margins a basin is listed, but not polished.
 _SURROGATE_MARGIN, _FORECAST_MARGIN, _FORECAST_DOUBT = 250.0, 3.0, 2.0
-_LEADING_MARGIN = 40.0  # basins this near the best get hops and leads
-_SHORT_SAMPLE = 400  # dates
-_DISPLACEMENTS = (-0.3, 0.3, -0.6, 0.6)
+_LEADING_MARGIN = 40.0  # basins this near the best get hops
+_MOST_WALKS, _WALK_MARGIN, _CREST_MARGIN = 3, 20.0, 8.0
 
 
 @dataclass(frozen=True)
 class Basin:
     summit: Summit
     hits: int = 0  # how many starts led here
-    is_mode: bool = True  # False for a mere lead, until it has been climbed
 
     def at(self, summit: Summit) -> "Basin":
         return dataclasses.replace(self, summit=summit)
@@ -73,29 +71,6 @@ class Search:
         floor = basins[0].summit.value - _SURROGATE_MARGIN
         return [basin for basin in basins[:_MOST_BASINS] if basin.summit.value >= floor]
 
-    def leads(self, surrogate: Likelihood, basins: list[Basin], anchor: dict[str, float]) -> list[Basin]:
-        """Where a nonlinear filter may have peaks that the surrogate lacks, because of how it starts.
-
-        They are the leading basins with the anchor held; and on a short sample, where the first dates weigh
-        most, the best basin with the anchor displaced.
-        """
-
-        def lead(task: tuple[Basin, SearchSpace]) -> Basin:
-            basin, anchored = task
-            held = dataclasses.replace(surrogate, coordinates=anchored.coordinates)
-            start = anchored.point(self.space.params(basin.summit.point))
-            summit = climb(held, anchored, stand_at(held, start), _ROUGH, STEPS)
-            point = self.space.point(anchored.params(summit.point))
-            return Basin(climb(surrogate, self.space, stand_at(surrogate, point), _ROUGH, 0), is_mode=False)
-
-        shifts = (0.0, *_DISPLACEMENTS) if surrogate.sample.dates <= _SHORT_SAMPLE else (0.0,)
-        spaces = [self.space.holding({name: value + shift for name, value in anchor.items()}) for shift in shifts]
-        # Bounds can make several anchors the same one, and fixed values can leave none.
-        distinct = {space.least.tobytes(): space for space in spaces if (space.fixed != self.space.fixed).any()}
-        tasks = [(basins[0], space) for space in distinct.values()]
-        tasks += [(basin, spaces[0]) for basin in _leading(basins)[1:] if distinct]
-        return list(self.workers.map(lead, tasks))
-
     def polish(self, likelihood: Likelihood, basins: list[Basin]) -> list[Basin]:
         """Carry basins over to the true likelihood, and climb those that could be its best."""
 
@@ -114,9 +89,30 @@ class Search:
         for batch in (waiting[:2], waiting[2:]):
             hopeful = [basin for basin in batch if _hope(basin.summit) >= floor]
             done += self._each("Polishing", finish, hopeful, len(done))
-            done += [basin for basin in batch[len(hopeful) :] if basin.is_mode]
+            done += batch[len(hopeful) :]
             floor = max(basin.summit.value for basin in done)
         return _merge(done)
+
+    def walk(self, likelihood: Likelihood, basins: list[Basin], anchor: dict[str, float]) -> list[Basin]:
+        """Walk from the leading basins along each anchored parameter, and climb the high crests on the way."""
+
+        def one_side(walk: tuple[Summit, tuple[str, float], int]) -> list[Summit]:
+            origin, (name, level), sign = walk
+            return crests(likelihood, self.space, origin, name, level, sign)
+
+        def finish(crest: Summit) -> Basin:
+            return Basin(climb(likelihood, self.space, crest, POLISHED, STEPS))
+
+        walked: list[Summit] = []
+        for _ in range(2):  # a long walk drifts off the ridge, so a peak that it finds gets a walk of its own
+            best = basins[0].summit.value
+            origins = [b.summit for b in basins[:_MOST_WALKS] if height(b.summit) > best - _WALK_MARGIN]
+            origins = [summit for summit in origins if not any(_same(summit, old) for old in walked)]
+            walks = list(itertools.product(origins, anchor.items(), (-1, 1)))
+            found = itertools.chain.from_iterable(self._each("Looking for hidden peaks", one_side, walks))
+            high = [crest for crest in found if height(crest) > best - _CREST_MARGIN]
+            basins, walked = _merge([*basins, *self._each("Polishing", finish, high)]), walked + origins
+        return basins
 
     def _add(
         self, surrogate: Likelihood, known: list[Basin], starts: list[np.ndarray], stage: str, hits: int
@@ -136,8 +132,8 @@ class Search:
         floor = basins[0].summit.value - _SURROGATE_MARGIN
         return _merge(self.workers.map(finish, basins))
 
-    def _each(self, stage: str, task: Callable[[Item], Basin], items: list[Item], before: int = 0) -> list[Basin]:
-        results: list[Basin] = []
+    def _each(self, stage: str, task: Callable[[Item], Result], items: list[Item], before: int = 0) -> list[Result]:
+        results: list[Result] = []
         self.progress(stage, before, before + len(items))
         for result in self.workers.map(task, items):
             results.append(result)
@@ -167,8 +163,8 @@ def _hope(summit: Summit) -> float:
 
 
 def _same(higher: Summit, lower: Summit) -> bool:
-    if higher.root is None or higher.value - lower.value > 1:
+    if higher.root is None or abs(higher.value - lower.value) > 1:
         return False
-    if higher.value - lower.value < _LEVEL:
+    if abs(higher.value - lower.value) < _LEVEL:
         return True  # two points of one ridge
     return bool(np.linalg.norm(np.linalg.solve(higher.root, lower.point - higher.point)) < 1.5)

@@ -74,7 +74,7 @@ class Model(eqx.Module):
         return []
 
     def anchor(self, scales: Scales) -> dict[str, float]:
-        """Values near which a nonlinear filter's likelihood may have a peak that a linear one lacks."""
+        """Each parameter that places the filter's start, with the value that puts it at the first rates."""
         return {}
 
     @property
