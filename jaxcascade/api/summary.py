@@ -84,7 +84,9 @@ def _estimates(result: "FitResult") -> list[str]:
 
 def _modes(result: "FitResult") -> list[str]:
     modes, names = result.modes, result.model.names[:6]
-    heading = f"Starts: {result.starts}, of which {modes['starts'][0]} led to this estimate."
+    hits = modes["starts"][0]
+    origin = f"of which {hits} led to this estimate" if hits else "and then a search around their modes"
+    heading = f"Starts: {result.starts}, {origin}."
     if len(modes) == 1:
         return [heading]
     lines = [f"{heading} Other modes:", f"{'llf':>12}" + "".join(f"{name:>11}" for name in names)]

@@ -54,14 +54,12 @@ def test_the_same_call_gives_the_same_answer(result, swaps):
     assert_allclose(jc.fit(MODEL, swaps, seed=7, starts=4).llf, result.llf, atol=1e-3)
 
 
-def test_covariances_equal_those_from_differences_of_the_reference(swaps, monkeypatch):
-    # Hessians in different coordinates agree only where the gradient vanishes, so climb further than usual.
-    monkeypatch.setattr("jaxcascade.estimation.search.POLISHED", 1e-11)
-    result = jc.fit(MODEL, swaps, starts=2)
-    scale = result.bse.to_numpy()
+def test_covariances_equal_those_from_differences_of_the_reference(result, swaps):
+    # theta and theta_q are nearly collinear, so differences along the parameters' own axes lose three digits.
+    axes, scale = np.linalg.cholesky(result.cov_params()), result.bse.to_numpy()
 
     def terms(shift):
-        params = dict(result.params + shift * scale)
+        params = dict(result.params + axes @ shift)
         return reference.run_filter(reference.system(3, swaps, params), swaps.rates.to_numpy(), "unscented")[0][3:]
 
     scores = approx_fprime(np.zeros(6), terms, 1e-3, centered=True)
@@ -73,7 +71,9 @@ def test_covariances_equal_those_from_differences_of_the_reference(swaps, monkey
         "hac": bread @ S_hac_simple(scores, nlags=4) @ bread,
     }
     for kind, cov in expected.items():
-        assert_allclose(result.cov_params(kind) / np.outer(scale, scale), cov, atol=2e-3)
+        assert_allclose(
+            result.cov_params(kind) / np.outer(scale, scale), axes @ cov @ axes.T / np.outer(scale, scale), atol=2e-3
+        )
     assert result.cov_params("hac", lags=0).equals(result.cov_params())
     assert_allclose(result.llf_obs, terms(0), rtol=1e-9)
 
