@@ -75,7 +75,7 @@ def test_covariances_equal_those_from_differences_of_the_reference(result, swaps
             result.cov_params(kind) / np.outer(scale, scale), axes @ cov @ axes.T / np.outer(scale, scale), atol=2e-3
         )
     assert result.cov_params("hac", lags=0).equals(result.cov_params())
-    assert_allclose(result.llf_obs, terms(0), rtol=1e-9)
+    assert_allclose(result.llf_obs, terms(np.zeros(6)), rtol=1e-9)
 
 
 def test_paths_and_criteria_follow_their_definitions(result, swaps):
