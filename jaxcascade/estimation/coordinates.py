@@ -86,11 +86,6 @@ class SearchSpace:
     def params(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names, self.values(point), strict=True))
 
-    def holding(self, params: Mapping[str, float]) -> "SearchSpace":
-        """This space with some parameters fixed, as near to the given values as their bounds allow."""
-        values = np.clip([params.get(name, np.nan) for name in self.names], self.least, self.most)
-        return _box(self.model, np.fmax(self.least, values), np.fmin(self.most, values))
-
     def on_bound(self, point: np.ndarray) -> np.ndarray:
         """True for fixed parameters too."""
         return (point <= self.lower) | (point >= self.upper)
@@ -103,14 +98,12 @@ def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float]
     for name, value in check_values(model, fixed, "fixed").items():
         _require_within(name, value, bounds, "fixed at")
         limits[model.names.index(name)] = (value, value)
-    return _box(model, *np.array(limits).T)
+    least, most = np.array(limits).T
 
-
-def _box(model: Model, least: np.ndarray, most: np.ndarray) -> SearchSpace:
     pulled_by = np.zeros((len(least), len(least)))
     for row, parameter in enumerate(model.parameters):
         # Scaling by the speed keeps the box a box only if every bound is zero or infinite.
-        if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in (least[row], most[row])):
+        if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in limits[row]):
             pulled_by[row, model.names.index(parameter.reached_at)] = 1
     is_log = np.array([parameter.unit is None for parameter in model.parameters])
     coordinates = Coordinates(is_log, np.array([p.unit or 1.0 for p in model.parameters]), pulled_by)
