@@ -1,7 +1,8 @@
 """The NumPy twin: plain loops and textbook formulas, with no JAX. It is the tests' oracle and the baseline."""
 
-from jaxcascade.reference.cascade import loadings, loglik, system
+from jaxcascade.reference.cascade import loadings
 from jaxcascade.reference.filters import run_filter
 from jaxcascade.reference.fitting import central_differences, fit
+from jaxcascade.reference.models import MODELS, bonds, log_prices, loglik, system
 
-__all__ = ["central_differences", "fit", "loadings", "loglik", "run_filter", "system"]
+__all__ = ["MODELS", "bonds", "central_differences", "fit", "loadings", "log_prices", "loglik", "run_filter", "system"]

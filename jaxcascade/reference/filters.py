@@ -1,46 +1,38 @@
 """The Kalman, extended and unscented filters, a date at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
-from jaxcascade.reference.quotes import Quotes
+from jaxcascade.errors import InputError, require_choice
+from jaxcascade.reference.statespace import System
 
 Moments = tuple[np.ndarray, np.ndarray, np.ndarray]  # of the rates: mean, covariance, covariance with the factors
-
-
-@dataclass(frozen=True)
-class System:
-    """x′ = intercept + transition x + shock, and rates = quotes(−b x − c) + error."""
-
-    mean: np.ndarray  # one period before the first date
-    cov: np.ndarray
-    intercept: np.ndarray
-    transition: np.ndarray
-    shock_cov: np.ndarray
-    b: np.ndarray
-    c: np.ndarray
-    quotes: Quotes
-    error_variance: np.ndarray
-
-    def rates(self, x: np.ndarray) -> np.ndarray:
-        return self.quotes.rates(-x @ self.b.T - self.c)
-
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        return -self.quotes.jacobian(-self.b @ x - self.c) @ self.b
+Method = Callable[[np.ndarray, np.ndarray], Moments]
 
 
 def run_filter(system: System, rates: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each date's log density, and its filtered factors."""
-    moments = {"kalman": _kalman, "extended": _extended, "unscented": _unscented}[method](system)
-    F, R = system.transition, np.diag(system.error_variance)
-    x, P = system.mean, system.cov
+    """Each date's log density, and its filtered factors. A first date whose state is given has a term of zero."""
+    require_choice("filter", method, _METHODS)
+    moments, start = _METHODS[method](system), system.start
+    x, P = start.mean, start.cov
+    if start.copies:
+        x = _recurse(system, moments, x, P, np.tile(rates[0], (start.copies, 1)))[1][-1]
+    if not start.on_first_date:
+        return _recurse(system, moments, x, P, rates)
+    terms, factors = _recurse(system, moments, x, P, rates[1:])
+    return np.r_[0, terms], np.vstack([x, factors])
+
+
+def _recurse(
+    system: System, moments: Method, x: np.ndarray, P: np.ndarray, rates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    predict, R = system.dynamics.predict, np.diag(system.error_variance)
     terms, factors = np.zeros(len(rates)), np.empty((len(rates), len(x)))
     observed = ~np.isnan(rates)
     for t, (y, seen, count) in enumerate(zip(rates, observed, observed.sum(axis=1), strict=True)):
-        x, P = system.intercept + F @ x, F @ P @ F.T + system.shock_cov
+        x, P = predict(x, P)
         if count:
             expected, S, cross = moments(x, P)
             v, S = y - expected, S + R
@@ -54,13 +46,18 @@ def run_filter(system: System, rates: np.ndarray, method: str) -> tuple[np.ndarr
     return terms, factors
 
 
-def _kalman(system: System) -> Callable[[np.ndarray, np.ndarray], Moments]:
+def _kalman(system: System) -> Method:
+    if not system.linear:
+        raise InputError("The Kalman filter needs affine bond prices and zero rates. Use another filter.")
     origin = np.zeros_like(system.mean)
     d, H = system.rates(origin), system.jacobian(origin)
     return lambda x, P: _linear(d + H @ x, H, P)
 
 
-def _extended(system: System) -> Callable[[np.ndarray, np.ndarray], Moments]:
+def _extended(system: System) -> Method:
+    if system.quotes.zero.all():  # the quotes are then a fixed matrix
+        D, bonds = system.quotes.jacobian(np.zeros_like(system.c)), system.bonds
+        return lambda x, P: _linear(D @ bonds.log_prices(x), D @ bonds.jacobian(x), P)
     return lambda x, P: _linear(system.rates(x), system.jacobian(x), P)
 
 
@@ -69,7 +66,7 @@ def _linear(expected: np.ndarray, H: np.ndarray, P: np.ndarray) -> Moments:
     return expected, cross @ H.T, cross
 
 
-def _unscented(system: System) -> Callable[[np.ndarray, np.ndarray], Moments]:
+def _unscented(system: System) -> Method:
     n = len(system.mean)
     directions = np.sqrt(n + 1) * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
     weights = np.r_[1, np.full(2 * n, 0.5)] / (n + 1)
@@ -83,6 +80,9 @@ def _unscented(system: System) -> Callable[[np.ndarray, np.ndarray], Moments]:
         return expected, weighted @ deviations, weighted @ offsets
 
     return moments
+
+
+_METHODS = {"kalman": _kalman, "extended": _extended, "unscented": _unscented}
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from jaxcascade.data import Panel
-from jaxcascade.reference.cascade import loglik
+from jaxcascade.reference.models import loglik
 
 _MEANS, _MEAN_UNIT = ("theta", "theta_q"), 0.1  # searched in this unit; the rest in logarithms
 _LOG_BOUNDS = {"kappa1": (1e-4, 1e2), "b": (1.001, 1e3), "sigma": (1e-4, 1.0), "sigma_e": (1e-4, 1e1)}

@@ -1,0 +1,69 @@
+"""Plausible parameters and a state for every model, with three factors. Error parameters are left out."""
+
+_CASCADE = {"kappa1": 0.1, "b": 3.0, "sigma": 0.012, "theta": 0.04}
+_SPEEDS = {"kappa1": 0.1, "kappa2": 0.5, "kappa3": 1.4, "kappa_p1": 0.15, "kappa_p2": 0.4, "kappa_p3": 1.1}
+_RHOS = {"rho12": -0.4, "rho13": 0.25, "rho23": -0.3}
+_RATES, _ROOTS = (0.05, 0.04, 0.03), (0.22, 0.2, 0.17)
+
+
+def numbered(stem, *values):
+    return {f"{stem}{i}": value for i, value in enumerate(values, 1)}
+
+
+CASES = {
+    "cascade": (_CASCADE | {"theta_q": 0.06}, _RATES),
+    "cascade-free": (numbered("kappa", 0.08, 1.1, 0.6) | {"sigma": 0.012, "theta": 0.04, "theta_q": 0.06}, _RATES),
+    "cascade-scaled": (
+        _CASCADE
+        | {"gamma0": -0.002, "gamma1": -0.02, "gamma2": -0.03}
+        | {"s_sigma": -0.3, "s0": 0.2, "s1": 0.1, "s2": -0.25},
+        _RATES,
+    ),
+    "cascade-sqrt": (_CASCADE | {"sigma": 0.06, "gamma": -0.03}, _RATES),
+    "cascade-quadratic": (_CASCADE | {"sigma": 0.03, "theta": 0.2, "theta_q": 0.23}, _ROOTS),
+    "cascade-premium": (
+        _CASCADE | {"theta_q": 0.06} | numbered("l", 0.6, 0.64, 0.48) | numbered("lambda", 4.0, -7.0, 5.0),
+        _RATES,
+    ),
+    "cascade-sv": (
+        {"kappa1": 0.1, "b": 3.0, "theta": 0.04, "theta_q": 0.06}
+        | {"kappa_v": 0.5, "beta": 2.0, "theta_v": 1.5e-4, "omega": 0.008, "rho": -0.5},
+        (*_RATES, 1.2e-4, 2e-4, 1.6e-4),
+    ),
+    "a0": ({"kappa": 0.35, "mu_q": 0.025, "mu_p": 0.012, "sigma": 0.015, "phi": 0.8}, _RATES),
+    "a1": (
+        {"kappa": 0.4, "kappa_v": 0.2, "mu_q": 0.028, "mu_p": 0.015, "sigma": 0.012, "phi": 0.8},
+        (1.0, 0.05, 0.03),
+    ),
+    "an": ({"kappa": 0.35, "mu_q": 0.022, "mu_p": 0.012, "sigma": 0.07, "phi": 0.8}, _RATES),
+    "q": ({"kappa1": 0.1, "delta": 2.0, "mu_q": 0.026, "mu_p": 0.02, "sigma": 0.03}, _ROOTS),
+    "a0-3c": (_SPEEDS | _RHOS | {"mu_q1": 0.008, "mu_p1": 0.006} | numbered("sigma", 0.012, 0.018, 0.009), _RATES),
+    "a1-3c": (
+        _SPEEDS
+        | _RHOS
+        | numbered("mu_q", 0.05, 0.032)
+        | numbered("mu_p", 0.08, 0.018)
+        | {"sigma2": 0.012, "sigma3": 0.007},
+        (1.5, 0.05, 0.03),
+    ),
+    "a3-3c": (
+        _SPEEDS
+        | {"kappa21": 0.15}
+        | numbered("mu_q", 0.003, 0.004, 0.002)
+        | numbered("mu_p", 0.004, 0.003, 0.001)
+        | numbered("sigma", 0.06, 0.09, 0.05),
+        (0.03, 0.015, 0.035),
+    ),
+    "q-3c": (_SPEEDS | _RHOS | {"mu_q1": 0.026, "mu_p1": 0.03} | numbered("sigma", 0.03, 0.04, 0.02), _ROOTS),
+    "essentially-affine": (
+        {"c_r": 0.045, "kappa11": 0.1}
+        | numbered("kappa2", -0.2, 0.6)
+        | numbered("kappa3", 0.3, -0.4, 1.5)
+        | numbered("b_r", 0.005, 0.007, 0.01)
+        | numbered("b_gamma", -0.2, -0.1, -0.3)
+        | numbered("a_gamma1", -0.04, 0.03, 0.02)
+        | numbered("a_gamma2", 0.05, -0.1, -0.06)
+        | numbered("a_gamma3", -0.08, 0.1, 0.2),
+        (0.5, -0.8, -0.4),
+    ),
+}
