@@ -56,7 +56,7 @@ def dynamax_loglik(model: jc.Cascade, panel: jc.Panel) -> Callable[[Mapping[str,
     quotes = jc.kernels.make_quotes(panel.quotes, panel.maturities)
 
     def loglik(params: Mapping[str, jax.Array], rates: jax.Array) -> jax.Array:
-        system = model.system(params, quotes, jnp.asarray(panel.dt))
+        system = model.system(params, quotes, panel.dt)
         dynamics, first = system.dynamics, system.dynamics.predict(system.start)
         peer = ParamsNLGSSM(
             initial_mean=first.mean,

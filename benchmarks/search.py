@@ -53,7 +53,7 @@ def cases() -> Iterator[tuple[str, jc.Panel, list[int]]]:
 def challenge(model: jc.Cascade, panel: jc.Panel) -> float:
     space = search_space(model, None, None)
     true = Likelihood(model, sample_of(model, panel), space.coordinates)
-    surrogate = dataclasses.replace(true, sample=linear_stand_in(true.sample, panel.maturities))
+    surrogate = dataclasses.replace(true, sample=linear_stand_in(model, true.sample, panel.maturities))
     random = np.random.default_rng(1)
 
     def wide_start() -> np.ndarray:

@@ -26,8 +26,16 @@ def panel(name: str, **options: Any) -> jc.Panel:
 
 
 def golden(name: str) -> list[dict[str, Any]]:
-    """The cascade's cases in one golden file."""
-    return [case for case in json.loads(path(f"golden/{name}.json").read_text()) if case["model"] == "cascade"]
+    """The cases in one golden file."""
+    return json.loads(path(f"golden/{name}.json").read_text())
+
+
+def golden_case(name: str, model: str, factors: int, panel: str | None = None) -> dict[str, Any]:
+    return next(c for c in golden(name) if (c["model"], c["factors"], c.get("panel")) == (model, factors, panel))
+
+
+def panel_of(case: dict[str, Any]) -> jc.Panel:
+    return panel(case["panel"], end=case.get("end"))
 
 
 def bounds(case: dict[str, Any]) -> dict[str, tuple[float, None]]:

@@ -38,7 +38,7 @@ class Row(NamedTuple):
 
 
 def golden_case(panel: str) -> tuple[jc.Panel, dict[str, float]]:
-    case = next(c for c in shared.golden("loglik") if (c["panel"], c["factors"]) == (panel, FACTORS))
+    case = shared.golden_case("loglik", "cascade", FACTORS, panel)
     return shared.panel(panel), case["params"]
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from jaxcascade.api.likelihood import loglik, score
     from jaxcascade.api.result import FitResult
     from jaxcascade.data import Panel, read_panel
-    from jaxcascade.models import Cascade, get_model
+    from jaxcascade.models import Cascade, Model, Parameter, get_model
 
 __version__ = "0.1.0"
 
@@ -32,7 +32,9 @@ __all__ = [
     "IdentificationWarning",
     "InputError",
     "JaxcascadeWarning",
+    "Model",
     "Panel",
+    "Parameter",
     "fit",
     "get_model",
     "kernels",
@@ -46,7 +48,9 @@ __all__ = [
 _HOMES = {
     "Cascade": "models",
     "FitResult": "api.result",
+    "Model": "models",
     "Panel": "data",
+    "Parameter": "models",
     "fit": "api.fitting",
     "get_model": "models",
     "loglik": "api.likelihood",

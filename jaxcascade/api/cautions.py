@@ -10,11 +10,13 @@ from jaxcascade.errors import (
     JaxcascadeWarning,
 )
 from jaxcascade.estimation.starts import panel_scales
+from jaxcascade.models import Parameter
 
 if TYPE_CHECKING:
     from jaxcascade.api.result import FitResult
 
 _TOO_SMOOTH = 1e-3  # percent; no market quotes rates to a tenth of a basis point
+_COLLINEAR = 0.999  # a squared partial correlation
 _FAR = 0.2  # in decimals; twenty percentage points
 
 
@@ -22,13 +24,10 @@ def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
     found: list[JaxcascadeWarning] = []
     if not result.converged:
         found.append(ConvergenceWarning(f"The fit did not converge, and has no standard errors. {result.message}"))
-    limits = {parameter.name: parameter.limits for parameter in result.model.parameters}
-    for name in result.at_bound:
-        value = result.params[name]
-        where = f"is on its bound of {value:.7g}"
-        if value in limits[name]:
-            where = f"ran to the bound of the search at {value:.7g}, so the data favour the edge of its domain"
-        found.append(BoundWarning(f"{name} {where}. It has no standard error, and the others hold it there."))
+    for parameter in result.model.parameters:
+        if (name := parameter.name) in result.at_bound:
+            where = _bound(parameter, result)
+            found.append(BoundWarning(f"{name} {where}. It has no standard error, and the others hold it there."))
     if names := ", ".join(result.unidentified):
         found.append(
             IdentificationWarning(
@@ -45,12 +44,24 @@ def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
                     f"Compare it with a fit that bounds {name}."
                 )
             )
-    if "sigma_e" not in result.fixed and result.params["sigma_e"] < _TOO_SMOOTH:
+    errors = result.params.iloc[len(result.model.own_parameters) :].drop(result.fixed, errors="ignore")
+    if len(errors) and errors.median() < _TOO_SMOOTH:
         found.append(
             DataWarning(
-                f"Pricing errors are only {100 * result.params['sigma_e']:.2g} bp. Either there are factors enough "
+                f"Pricing errors are only {100 * errors.median():.2g} bp. Either there are factors enough "
                 "to match every series, or the rates come from a smoothed curve and the estimates describe the "
                 "smoother. Use fewer factors, or fix sigma_e at the quotes' real accuracy."
             )
         )
     return found
+
+
+def _bound(parameter: Parameter, result: "FitResult") -> str:
+    value = result.params[parameter.name]
+    if parameter.given:
+        first, second = result.params[list(parameter.given)]
+        if (value - first * second) ** 2 > _COLLINEAR * (1 - first**2) * (1 - second**2):
+            return f"is {value:.4g}, as far as {' and '.join(parameter.given)} allow, so the shocks are collinear"
+    if value in parameter.search_limits and value != parameter.above:
+        return f"ran to the bound of the search at {value:.7g}, so the data favour the edge of its domain"
+    return f"is on its bound of {value:.7g}"

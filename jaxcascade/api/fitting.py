@@ -34,15 +34,16 @@ def fit(
         fixed: Values by name, which are not estimated.
         initial: Your own start. If it gives every free parameter, the fit climbs from it alone, unless
             `starts` asks for a global search beside it. A partial one is completed, and joins the search.
-        filter: "kalman", "extended" or "unscented". By default a linear system gets the Kalman filter, and
-            any other the filter of the model's paper.
+        filter: "kalman", "extended", "unscented", "iterated" or "chen-scott". By default, rates that are linear in
+            the factors get the Kalman filter, and any others the filter of the model's paper.
         seed: For the starts.
-        starts: How many. By default 16 at a time, up to 64, until three of them agree on the best basin.
+        starts: How many. By default they run in rounds, until three of them agree on the best basin or the
+            model's allowance is spent.
         cov_type: "sandwich", "opg", "hessian" or "hac", for `bse` and `summary()`.
         lags: Of the "hac" covariance.
         progress: Whether to show it on standard error. By default, only on a terminal or in a notebook.
     """
-    model = resolve(model, panel)
+    model = resolve(model, panel, filter)
     check_covariance(cov_type, lags)
     with show_progress(progress) as report:
         found = estimate(

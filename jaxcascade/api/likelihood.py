@@ -9,6 +9,7 @@ from jaxcascade.api.arguments import resolve
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.coordinates import Coordinates, all_values
+from jaxcascade.estimation.failure import require_conditions, why_not_finite
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.sample import require_dates, sample_of
 from jaxcascade.models import Model
@@ -16,13 +17,13 @@ from jaxcascade.models import Model
 
 def loglik(model: Model | str, panel: Panel, params: Mapping[str, float], *, filter: str | None = None) -> float:
     """The Gaussian log density of the rates in percent. `params` gives every parameter by name."""
-    model = resolve(model, panel)
+    model = resolve(model, panel, filter)
     return float(_at(model, panel, params, filter, Likelihood.value))
 
 
 def score(model: Model | str, panel: Panel, params: Mapping[str, float], *, filter: str | None = None) -> pd.Series:
     """The exact gradient of `loglik`, by parameter."""
-    model = resolve(model, panel)
+    model = resolve(model, panel, filter)
     gradient = _at(model, panel, params, filter, lambda likelihood, x: likelihood.value_and_gradient(x)[1])
     return pd.Series(gradient, model.names, name="score")
 
@@ -35,6 +36,7 @@ def _at(
     compute: Callable[[Likelihood, np.ndarray], np.ndarray | float],
 ) -> np.ndarray | float:
     values = all_values(model, params)
+    require_conditions(model, values, panel.dt)
     sample = sample_of(model, panel, filter)
     require_dates(model, sample, 1)
     likelihood = Likelihood(model, sample, Coordinates.natural(len(values)))
@@ -42,9 +44,5 @@ def _at(
     if sample.steady and not np.isfinite(result).all():
         result = compute(likelihood.by_scan(), values)
     if not np.isfinite(result).all():
-        given = ", ".join(f"{name} = {value:g}" for name, value in zip(model.names, values, strict=True))
-        raise InputError(
-            f"The likelihood is not finite at {given}: prices overflow, or a covariance is singular. "
-            "Check the units: sigma_e is in percent, and the others are decimals a year."
-        )
+        raise InputError(why_not_finite(likelihood, values))
     return result

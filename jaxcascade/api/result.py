@@ -80,7 +80,7 @@ class FitResult:
     @property
     def df_model(self) -> int:
         """How many parameters were estimated, those on a bound included."""
-        return len(self.params) - len(self.fixed)
+        return self._estimate.free
 
     @property
     def aic(self) -> float:
@@ -128,7 +128,9 @@ class FitResult:
         """The years in which each factor closes half the gap to its target, under P."""
         with jax.enable_x64():
             speeds = np.asarray(self.model.speeds(dict(self.params)))
-        return pd.Series(math.log(2) / speeds, self.factors.columns, name="half_life_years")
+        with np.errstate(divide="ignore"):
+            years = np.where(speeds > 0, math.log(2) / speeds, np.inf)
+        return pd.Series(years, self.factors.columns, name="half_life_years")
 
     @property
     def modes(self) -> pd.DataFrame:
@@ -153,7 +155,7 @@ class FitResult:
         return summarise(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, with None in place of NaN."""
+        """Plain values for JSON, with None in place of NaN and infinity."""
         dates = self.panel.rates.index
         return {
             "model": self.model.name,
@@ -192,9 +194,8 @@ class FitResult:
         return self.params.index[chosen].tolist()
 
     def _by_factor(self, values: np.ndarray) -> pd.DataFrame:
-        columns = [f"x{j + 1}" for j in range(values.shape[1])]
-        return pd.DataFrame(values, self.panel.rates.index, columns, copy=True)
+        return pd.DataFrame(values, self.panel.rates.index, self.model.factor_names, copy=True)
 
 
 def _plain(series: pd.Series) -> dict[str, float | None]:
-    return {str(label): None if math.isnan(value) else float(value) for label, value in series.items()}
+    return {str(label): float(value) if math.isfinite(value) else None for label, value in series.items()}

@@ -51,7 +51,7 @@ def _facts(result: "FitResult") -> list[str]:
         "Dates": f"{len(dates)} {panel.freq}, {result.nobs} counted",
         "Series": f"{len(panel.quotes)}: {', '.join(dict.fromkeys(panel.quotes))}",
         "Filter": result.filter,
-        "Settings": ", ".join(f"{name}={value}" for name, value in result.model.settings.items()),
+        "Errors": result.model.errors,
     }
     right = {
         "Log likelihood": f"{result.llf:.2f}",
@@ -60,7 +60,9 @@ def _facts(result: "FitResult") -> list[str]:
         "Converged": "yes" if result.converged else "NO",
         "Covariance": result.cov_type + ("" if result.lags is None else f", {result.lags} lags"),
     }
-    return [f"{a + ':':<10}{left[a]:<37} {b + ':':<16}{right[b]:>14}" for a, b in zip(left, right, strict=True)]
+    lines = [f"{a + ':':<10}{left[a]:<37} {b + ':':<16}{right[b]:>14}" for a, b in zip(left, right, strict=True)]
+    settings = [f"{name}={value}" for name, value in result.model.settings.items() if name != "errors" and value]
+    return lines + [f"Settings: {printable(', '.join(settings))}"] * bool(settings)
 
 
 def _estimates(result: "FitResult") -> list[str]:
@@ -79,7 +81,12 @@ def _estimates(result: "FitResult") -> list[str]:
             line += f"{bse[name]:>#11.3g}{z[name]:>10.2f}{p[name]:>9.3f}"
             line += "".join(f"{_figure(end):>12}" for end in interval.loc[name])
         lines.append(line)
-    return [*lines, "sigma_e is in percent. Speeds, means and volatilities are in decimals a year."]
+    lines.append("sigma_e is in percent. Speeds, means and volatilities are in decimals a year.")
+    if result.model.errors == "per-maturity":
+        labels = result.panel.rates.columns
+        key = f"sigma_e1 to sigma_e{len(labels)} follow the series, from {labels[0]} to {labels[-1]}."
+        lines += textwrap.wrap(printable(key), _WIDTH)
+    return lines
 
 
 def _modes(result: "FitResult") -> list[str]:
@@ -89,7 +96,7 @@ def _modes(result: "FitResult") -> list[str]:
     heading = f"Starts: {result.starts}, {origin}."
     if len(modes) == 1:
         return [heading]
-    lines = [f"{heading} Other modes:", f"{'llf':>12}" + "".join(f"{name:>11}" for name in names)]
+    lines = [f"{heading} Other modes:", f"{'llf':>12}" + "".join(f"{name[:10]:>11}" for name in names)]
     for _, mode in modes[1:].iterrows():
         llf = f"{'' if mode['polished'] else '>'}{mode['llf']:.2f}"
         lines.append(f"{llf:>12}" + "".join(f"{_figure(mode[name]):>11}" for name in names))
@@ -119,6 +126,8 @@ def _number(value: float, spec: str) -> str:
 
 
 def _duration(years: float) -> str:
+    if math.isinf(years):
+        return "no reversion"
     if years >= 1:
         return f"{years:.3g} years"
     return f"{12 * years:.3g} months" if years >= 1 / 12 else f"{365 * years:.3g} days"

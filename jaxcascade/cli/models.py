@@ -1,12 +1,26 @@
 """`jaxcascade models`."""
 
+from typing import Annotated
 
-def models() -> None:
-    """List the models, with their parameters and default settings."""
+import typer
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="A model, to see its parameters and settings.")] = None,
+    factors: Annotated[int | None, typer.Option(help="The factors for which to list its parameters.")] = None,
+) -> None:
+    """List the models, or the parameters and default settings of one."""
     from jaxcascade.models import MODELS, get_model
 
-    for model in map(get_model, MODELS):
-        print(f"{model.name}: {model.description}")
-        for parameter in model.parameters:
-            print(f"  {parameter.name:<9} {parameter.meaning}; {parameter.domain}")
-        print(f"  settings: {', '.join(f'{name}={value}' for name, value in model.settings.items())}")
+    if name is None:
+        for family in MODELS.values():
+            print(f"{family.name:<19} {family.description}")
+        print("\n`jaxcascade models NAME` lists a model's parameters and settings.")
+        return
+    model = get_model(name, factors)
+    print(f"{model.name}, {model.factors} factors: {model.description}")
+    for parameter in model.parameters:
+        print(f"  {parameter.name:<10} {parameter.meaning}; {parameter.domain}")
+    if model.errors == "per-maturity":
+        print("  and so on, for each series")
+    print(f"  settings: {', '.join(f'{setting}={value}' for setting, value in model.settings.items())}")

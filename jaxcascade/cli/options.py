@@ -1,5 +1,6 @@
 """The options that commands share, and the parsing of their text."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -55,9 +56,9 @@ def read(
 
 
 def parse_pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
-    """Each text holds NAME=VALUE, or several separated by commas."""
+    """Each text holds NAME=VALUE, or several separated by commas. A value may be a list."""
     pairs: dict[str, str] = {}
-    for item in (item for text in texts or [] for item in text.split(",")):
+    for item in (item for text in texts or [] for item in re.split(r",(?=[^,]*=)", text)):
         name, equals, value = (part.strip() for part in item.partition("="))
         if not (name and equals and value):
             raise InputError(f'{flag} "{item}" is unclear. Write it as {flag} {example}')

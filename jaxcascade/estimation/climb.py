@@ -1,5 +1,6 @@
 """One local maximisation: the host's loop around the optimiser."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,15 @@ from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runtime import Compiled
 
+Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
 _begin = Compiled(optimiser.begin)
 _advance = Compiled(optimiser.advance)
 
 _LOG_REACH, _LINEAR_REACH = 1.0, 2.0
-_REFRESH = 12  # steps; curvature changes by orders of magnitude on the way up from a cold start
+# Steps between probes, for each free parameter. Curvature changes by orders of magnitude on the way up from a
+# cold start, and a probe costs an evaluation for each parameter.
+_REFRESH, _LEAST_REFRESH = 2, 12
 _PROBE = 1e-5
 _LEAST_CURVATURE = 1e-2
 
@@ -43,38 +48,54 @@ def climb(likelihood: Likelihood, space: SearchSpace, foot: Summit, tolerance: f
 
     The metric is probed if the foot brings none, and again at intervals.
     """
-    reach = np.where(space.coordinates.is_log, _LOG_REACH, _LINEAR_REACH)
     here, root = foot, foot.root
+    refresh = max(_LEAST_REFRESH, _REFRESH * int((~space.fixed).sum()))
     while np.isfinite(here.value):
         probed = root is None
         if root is None:
-            root = metric_root(probe_hessian(likelihood, space, here.point, here.gradient), space)
-        problem = optimiser.Problem(space.lower, space.upper, reach, root, np.asarray(tolerance))
+            root = metric_root(
+                probe_hessian(likelihood.value_and_gradient, space, here.point, here.gradient), space.fixed
+            )
+        problem = pose(space, root, tolerance)
         state = _begin(problem, here.point, np.asarray(here.value), here.gradient)
-        for _ in range(min(_REFRESH, steps)):
+        for _ in range(min(refresh, steps)):
             if state.status == optimiser.RUNNING:
                 state = _advance(problem, state, *likelihood.value_and_gradient(state.trial))
         stuck = probed and not state.value > here.value
         converged = bool(state.status == optimiser.CONVERGED)
         here = Summit(state.point, float(state.value), state.gradient, root, float(state.promised), converged)
-        root, steps = None, steps - _REFRESH
+        root, steps = None, steps - refresh
         if converged or stuck or steps <= 0:
             break
     return here
 
 
-def probe_hessian(likelihood: Likelihood, space: SearchSpace, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    """Differences of exact gradients. They only steer a climb, and need no compilation of their own."""
-    hessian = np.zeros((len(point), len(point)))
+def most_steps(space: SearchSpace) -> int:
+    """How long one climb may take."""
+    return 20 * max(6, int((~space.fixed).sum()))
+
+
+def pose(space: SearchSpace, root: np.ndarray, tolerance: float) -> optimiser.Problem:
+    curved = space.coordinates.is_log | space.coordinates.is_tanh
+    reach = np.where(curved, _LOG_REACH, _LINEAR_REACH)
+    return optimiser.Problem(space.lower, space.upper, reach, root, np.asarray(tolerance))
+
+
+def probe_hessian(evaluate: Evaluate, space: SearchSpace, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Differences of exact gradients, at one point or at each of a batch. They only steer a climb."""
+    size = point.shape[-1]
+    hessian = np.zeros((*point.shape, size))
     for i in np.flatnonzero(~space.fixed):
-        step = np.eye(len(point))[i] * (_PROBE if point[i] + _PROBE <= space.upper[i] else -_PROBE)
-        hessian[i] = (likelihood.value_and_gradient(point + step)[1] - gradient) / step[i]
-    return np.nan_to_num((hessian + hessian.T) / 2, posinf=0.0, neginf=0.0)
+        step = np.where(point[..., i, None] + _PROBE <= space.upper[i], _PROBE, -_PROBE)
+        with np.errstate(invalid="ignore", over="ignore"):
+            hessian[..., i, :] = (evaluate(point + step * np.eye(size)[i])[1] - gradient) / step
+    hessian = np.nan_to_num(hessian, posinf=0.0, neginf=0.0)
+    return hessian / 2 + hessian.swapaxes(-1, -2) / 2
 
 
-def metric_root(hessian: np.ndarray, space: SearchSpace) -> np.ndarray:
+def metric_root(hessian: np.ndarray, held: np.ndarray | None = None) -> np.ndarray:
     """A root of minus the inverse Hessian, with wrong-signed curvature mirrored and flat directions stiffened."""
-    moving = np.outer(~space.fixed, ~space.fixed)
+    moving = True if held is None else np.outer(~held, ~held)
     curvatures, axes = np.linalg.eigh(np.where(moving, -hessian, np.eye(len(hessian))))
     sizes = np.abs(curvatures)
-    return axes / np.sqrt(np.maximum(sizes, max(_LEAST_CURVATURE, 1e-12 * sizes.max())))
+    return axes / np.sqrt(np.maximum(sizes, max(_LEAST_CURVATURE, 1e-12 * sizes.max(initial=0))))

@@ -20,34 +20,48 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 # A long-run mean moves the curve by speed / (speed + _SLOW) of itself, roughly: in full when it is reached
 # within the maturities, and in proportion to the speed when it is not.
 _SLOW = 0.1
+_ALMOST_ONE = 1 - 1e-15
 
 
 class Coordinates(eqx.Module):
     """A smooth map from a point to the parameters. It is data, so every choice shares one compiled program."""
 
     is_log: np.ndarray
+    is_tanh: np.ndarray
     unit: np.ndarray
     pulled_by: np.ndarray  # row i selects the speed at which parameter i is reached, if any
+    given: np.ndarray  # given[:, i] selects the two correlations given which parameter i is a partial one, if any
 
     @classmethod
     @functools.cache
     def natural(cls, size: int) -> "Coordinates":
-        return cls(np.zeros(size, dtype=bool), np.ones(size), np.zeros((size, size)))
+        never = np.zeros(size, dtype=bool)
+        return cls(never, never, np.ones(size), np.zeros((size, size)), np.zeros((2, size, size)))
 
     def values(self, point: Any, xp: Any = jnp) -> Any:
-        plain = xp.where(self.is_log, xp.exp(xp.where(self.is_log, point, 0.0)), point * self.unit)
-        return plain * self._stretch(plain, xp)
+        plain = xp.where(self.is_tanh, xp.tanh(xp.where(self.is_tanh, point, 0.0)), point * self.unit)
+        plain = xp.where(self.is_log, xp.exp(xp.where(self.is_log, point, 0.0)), plain)
+        centre, width = self._room(plain, xp)
+        return centre + width * plain * self._stretch(plain, xp)
 
     def point(self, values: np.ndarray) -> np.ndarray:
-        return self.plain_point(values / self._stretch(values, np))
+        centre, width = self._room(values, np)
+        return self.plain_point((values - centre) / width / self._stretch(values, np))
 
     def plain_point(self, values: np.ndarray) -> np.ndarray:
-        return np.where(self.is_log, np.log(np.where(self.is_log, values, 1.0)), values / self.unit)
+        correlations = np.clip(values, -_ALMOST_ONE, _ALMOST_ONE)
+        point = np.where(self.is_tanh, np.arctanh(correlations), values / self.unit)
+        return np.where(self.is_log, np.log(np.where(self.is_log, values, 1.0)), point)
 
     def jacobian(self, point: np.ndarray) -> np.ndarray:
         """d values / d point, exact to rounding by the complex step."""
         tiny = 1e-100
         return np.column_stack([self.values(point + 1j * tiny * e, np).imag / tiny for e in np.eye(len(point))])
+
+    def _room(self, values: Any, xp: Any) -> tuple[Any, Any]:
+        """The middle and the half-width of what two correlations leave for a third; 0 and 1 for anything else."""
+        first, second = self.given @ values
+        return first * second, xp.sqrt((1 - first**2) * (1 - second**2))
 
     def _stretch(self, values: Any, xp: Any) -> Any:
         pulled = self.pulled_by.sum(1)
@@ -81,10 +95,24 @@ class SearchSpace:
     def values(self, point: np.ndarray) -> np.ndarray:
         """The parameters, with those on a bound exactly on it."""
         inside = np.clip(self.coordinates.values(point, np), self.least, self.most)
-        return np.select([point <= self.lower, point >= self.upper], [self.least, self.most], inside)
+        snapped = np.select([point <= self.lower, point >= self.upper], [self.least, self.most], inside)
+        return np.where(self.coordinates.given[0].any(axis=1), inside, snapped)
+
+    def holds(self, params: Mapping[str, float]) -> bool:
+        values = np.array([params[name] for name in self.names])
+        return bool(((self.least <= values) & (values <= self.most)).all())
+
+    def is_normalised(self, values: np.ndarray) -> bool:
+        """Whether a unit length, and not a fixed value, is what settles the scale of the model's vector."""
+        vector = np.isin(self.names, self.model.unit_length)
+        return bool((vector & ~self.fixed).any() and abs(np.linalg.norm(values[vector]) - 1) < 1e-9)
 
     def params(self, point: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names, self.values(point), strict=True))
+
+    def pressed(self, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """The fixed parameters, and those that the gradient pushes against a bound."""
+        return self.fixed | ((point <= self.lower) & (gradient <= 0)) | ((point >= self.upper) & (gradient >= 0))
 
     def on_bound(self, point: np.ndarray) -> np.ndarray:
         """True for fixed parameters too."""
@@ -93,30 +121,35 @@ class SearchSpace:
 
 def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None) -> SearchSpace:
     """The model's domain, narrowed by the user's bounds and fixed values."""
-    bounds = _by_name(model, bounds, "bounds")
+    bounds = by_name(model, bounds, "bounds")
     limits = [_limits(parameter, bounds.get(parameter.name, (None, None))) for parameter in model.parameters]
     for name, value in check_values(model, fixed, "fixed").items():
         _require_within(name, value, bounds, "fixed at")
         limits[model.names.index(name)] = (value, value)
     least, most = np.array(limits).T
 
-    pulled_by = np.zeros((len(least), len(least)))
-    for row, parameter in enumerate(model.parameters):
+    parameters, names = model.parameters, model.names
+    pulled_by, given = np.zeros((len(names), len(names))), np.zeros((2, len(names), len(names)))
+    for row, parameter in enumerate(parameters):
         # Scaling by the speed keeps the box a box only if every bound is zero or infinite.
         if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in limits[row]):
-            pulled_by[row, model.names.index(parameter.reached_at)] = 1
-    is_log = np.array([parameter.unit is None for parameter in model.parameters])
-    coordinates = Coordinates(is_log, np.array([p.unit or 1.0 for p in model.parameters]), pulled_by)
+            speed = names.index(parameter.reached_at)
+            pulled_by[row, speed] = least[speed] > 0
+        if parameter.given and limits[row] == parameter.search_limits:
+            given[[0, 1], row, [names.index(name) for name in parameter.given]] = 1
+    is_log = np.array([parameter.is_log for parameter in parameters]) & (least > 0)
+    is_tanh = np.array([parameter.is_correlation for parameter in parameters])
+    coordinates = Coordinates(is_log, is_tanh, np.array([p.step for p in parameters]), pulled_by, given)
     return SearchSpace(model, coordinates, least, most, *map(coordinates.plain_point, (least, most)))
 
 
 def check_values(model: Model, given: Mapping[str, float] | None, option: str) -> dict[str, float]:
     """Numbers by name, each inside its parameter's domain."""
     values, parameters = {}, {parameter.name: parameter for parameter in model.parameters}
-    for name, value in _by_name(model, given, option).items():
+    for name, value in by_name(model, given, option).items():
         values[name] = _number(value, f"{name} in `{option}`")
         parameter = parameters[name]
-        if not parameter.above < values[name] < math.inf:
+        if not parameter.allows(values[name]):
             raise InputError(f"{name} = {values[name]:g} in `{option}` is outside its domain. Give {parameter.domain}.")
     return values
 
@@ -124,7 +157,7 @@ def check_values(model: Model, given: Mapping[str, float] | None, option: str) -
 def check_initial(model: Model, initial: Mapping[str, float] | None, bounds: Bounds | None) -> dict[str, float]:
     values = check_values(model, initial, "initial")
     for name, value in values.items():
-        _require_within(name, value, _by_name(model, bounds, "bounds"), "started from")
+        _require_within(name, value, by_name(model, bounds, "bounds"), "started from")
     return values
 
 
@@ -137,15 +170,18 @@ def all_values(model: Model, params: Mapping[str, float]) -> np.ndarray:
     return np.array([values[name] for name in names])
 
 
-def _by_name(model: Model, given: Any, option: str) -> dict[str, Any]:
+def by_name(model: Model, given: Any, option: str) -> dict[str, Any]:
     if given is None:
         return {}
     if not hasattr(given, "items"):
         raise InputError(f"`{option}` must be a mapping by name, with keys among: {', '.join(model.names)}.")
     names, what = model.names, f"parameter of {model.name} (n = {model.factors}) in `{option}`:"
-    for name, _ in given.items():
+    items = dict(given.items())
+    if model.errors == "per-maturity" and "sigma_e" in items:  # it stands for every series that is not named
+        items = dict.fromkeys(names[len(model.own_parameters) :], items.pop("sigma_e")) | items
+    for name in items:
         require_choice(what, name, names)
-    return dict(given.items())
+    return items
 
 
 def _number(value: Any, what: str) -> float:
@@ -168,13 +204,15 @@ def _interval(name: str, pair: Any) -> tuple[float, float]:
 def _limits(parameter: Parameter, pair: Any) -> tuple[float, float]:
     """The user's bounds, where they are inside the domain; elsewhere the search's own limits."""
     low, high = _interval(parameter.name, pair)
-    if high <= parameter.above:
+    if high <= parameter.above and not parameter.allows(high):
         raise InputError(f"The upper bound {high:g} puts {parameter.name} outside its domain. Give {parameter.domain}.")
-    least, most = parameter.limits
+    if low >= parameter.below:
+        raise InputError(f"The lower bound {low:g} puts {parameter.name} outside its domain. Give {parameter.domain}.")
+    least, most = parameter.search_limits
     if low <= parameter.above:  # a bound beyond the opposite limit must still leave room
         low = least if high > least else parameter.above + (high - parameter.above) / 1e3
-    if high == math.inf:
-        high = most if low < most else low * 1e3
+    if high >= parameter.below:
+        high = most if low < most else min(low * 1e3, (low + parameter.below) / 2)
     return low, high
 
 

@@ -24,17 +24,24 @@ class Information:
         scores: Dates × parameters.
         jacobian: Of the parameters that users read, by the coordinates.
         held: The parameters that are fixed or on a bound.
+        normal: If the coordinates keep to a surface, its normal.
+        single: The parameters that one date informs, as an estimated first state is. That date's score is zero
+            at the estimate, whatever its variance, so the Hessian stands in for its square.
     """
 
     scores: np.ndarray
     hessian: np.ndarray
     jacobian: np.ndarray
     held: np.ndarray
+    normal: np.ndarray | None = None
+    single: np.ndarray | None = None
 
     def directions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The free space split in two: the identified axes with their curvatures, and the flat axes."""
         free = np.eye(len(self.held))[:, ~self.held]
-        spread, axes = _principal(self.scores.T @ self.scores, free)
+        if self.normal is not None:
+            free = free @ np.linalg.svd((self.normal @ free)[None])[2][1:].T
+        spread, axes = _principal(self.scores.T @ self.scores + self._unseen(), free)
         silent = spread < max(_SILENT, _ROUNDING * spread.max(initial=0))
         curvatures, heard = _principal(-self.hessian, axes[:, ~silent])
         flat = np.abs(curvatures) < _FLAT
@@ -59,17 +66,23 @@ class Information:
         """In the users' units, given the held parameters. Their rows, and unidentified ones, are NaN."""
         check_covariance(kind, lags)
         axes, curvatures, _ = self.directions()
-        scores = self.scores @ axes
+        scores, unseen = self.scores @ axes, axes.T @ self._unseen() @ axes
         if kind == "hessian":
             inner = np.diag(1 / curvatures)
         elif kind == "opg":
-            inner = np.linalg.inv(scores.T @ scores)
+            inner = np.linalg.inv(scores.T @ scores + unseen)
         else:
             lags = 0 if kind == "sandwich" else default_lags(len(scores)) if lags is None else lags
-            inner = _newey_west(scores / curvatures, lags)
+            inner = _newey_west(scores / curvatures, lags) + unseen / np.outer(curvatures, curvatures)
         cov = self.jacobian @ axes @ inner @ axes.T @ self.jacobian.T
         absent = self.held | self.unidentified()
         return np.where(absent[:, None] | absent[None], np.nan, (cov + cov.T) / 2)
+
+    def _unseen(self) -> np.ndarray:
+        if self.single is None or not (single := self.single & ~self.held).any():
+            return np.zeros_like(self.hessian)
+        rows = -self.hessian[single]
+        return rows.T @ np.linalg.pinv(rows[:, single], hermitian=True) @ rows
 
 
 def check_covariance(kind: str, lags: int | None) -> None:

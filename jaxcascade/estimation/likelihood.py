@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.runtime import Compiled, Workers
 from jaxcascade.estimation.sample import Sample
-from jaxcascade.kernels import Filtered, StateSpace, run_filter, smooth, steady_loglik
+from jaxcascade.kernels import AffineDynamics, Filtered, StateSpace, run_filter, smooth, steady_loglik
 from jaxcascade.models import Model
 
 _COLUMNS_AT_ONCE = 3  # of the Hessian: they share one forward pass, and bound the memory
@@ -52,6 +52,20 @@ class Likelihood:
 
     def smoothed_factors(self, point: np.ndarray) -> np.ndarray:
         return _smoothed(*self._arguments(point))[: self.sample.dates]
+
+    def first_state(self, point: np.ndarray) -> np.ndarray:
+        return _first_state(*self._arguments(point))
+
+    def log_prices(self, point: np.ndarray) -> np.ndarray:
+        """On the quotes' maturities, with every factor at 0.01."""
+        return _log_prices(*self._arguments(point))
+
+    def batch(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The value and the gradient for each row, in one call."""
+        return _batch(*self._arguments(points))
+
+    def softened(self, softness: float) -> "Likelihood":
+        return dataclasses.replace(self, sample=dataclasses.replace(self.sample, softness=np.asarray(softness)))
 
     def by_scan(self) -> "Likelihood":
         """The same likelihood without the steady-state path."""
@@ -95,9 +109,23 @@ def smoothed_factors(point: Array, model: Model, sample: Sample, coordinates: Co
     return smooth(system.dynamics, run_filter(system, sample.rates, sample.filter)).mean
 
 
+def first_state(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
+    system = _system(point, model, sample, coordinates)
+    return run_filter(system, sample.rates[:2], sample.filter).updated.mean[0]
+
+
+def log_prices(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
+    system = _system(point, model, sample, coordinates)
+    return system.measurement.bonds.log_prices(jnp.full_like(system.start.mean, 0.01))
+
+
 def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> StateSpace:
     params = dict(zip(model.names, coordinates.values(point), strict=True))
-    return model.system(params, sample.quotes, jnp.asarray(sample.dt))
+    system = model.system(params, sample.quotes, sample.dt)
+    if isinstance(system.dynamics, AffineDynamics):
+        softened = dataclasses.replace(system.dynamics, softness=jnp.asarray(sample.softness))
+        system = dataclasses.replace(system, dynamics=softened)
+    return system
 
 
 def _counted(model: Model, filtered: Filtered) -> Array:
@@ -107,4 +135,7 @@ def _counted(model: Model, filtered: Filtered) -> Array:
 _value = Compiled(log_likelihood)
 _value_and_gradient = Compiled(jax.value_and_grad(log_likelihood), "gradient")
 _curvature = Compiled(curvature, "curvature")
+_batch = Compiled(jax.vmap(jax.value_and_grad(log_likelihood), (0, None, None, None)), "batch")
 _smoothed = Compiled(smoothed_factors)
+_first_state = Compiled(first_state, "first-state")
+_log_prices = Compiled(log_prices)

@@ -15,7 +15,6 @@ Given = Any  # a NumPy array on the host, and a JAX array inside the compiled st
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
 
-_LBFGS = optax.scale_by_lbfgs(memory_size=24, scale_init_precond=False)
 _SUFFICIENT = 1e-4  # Armijo's constant
 _ROUNDING = 1e-12  # relative noise in a value
 _SHORTEST_STEP = 1e-7
@@ -46,7 +45,7 @@ class State(NamedTuple):
 def begin(problem: Problem, point: Array, value: Array, gradient: Array) -> State:
     """Start a climb from an evaluated point."""
     origin = jnp.zeros_like(point)
-    _, memory = _LBFGS.update(origin, _LBFGS.init(origin), origin)
+    _, memory = _lbfgs(point).update(origin, _lbfgs(point).init(origin), origin)
     return _propose(problem, point, value, gradient, problem.root @ problem.root.T, memory, jnp.ones(()))
 
 
@@ -64,6 +63,10 @@ def advance(problem: Problem, state: State, value: Array, gradient: Array) -> St
     return _propose(problem, *jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, stayed))
 
 
+def _lbfgs(point: Array) -> Any:
+    return optax.scale_by_lbfgs(memory_size=max(24, 2 * len(point)), scale_init_precond=False)
+
+
 def _learn(problem: Problem, state: State, step: Array, change: Array) -> tuple[Array, Any]:
     """Add a curvature pair, in the coordinates in which the first guess is the identity."""
     # Powell's damping keeps the estimate positive definite where the surface is not concave.
@@ -73,11 +76,11 @@ def _learn(problem: Problem, state: State, step: Array, change: Array) -> tuple[
     change = share * change + (1 - share) * expected
 
     # optax differences what it is given. Differencing against zero loses no digits.
-    zero = jnp.zeros_like(step)
+    zero, lbfgs = jnp.zeros_like(step), _lbfgs(step)
     white_step = problem.root.T @ jnp.linalg.solve(problem.root @ problem.root.T, step)
-    _, memory = _LBFGS.update(problem.root.T @ change, state.memory._replace(params=zero, updates=zero), white_step)
+    _, memory = lbfgs.update(problem.root.T @ change, state.memory._replace(params=zero, updates=zero), white_step)
     # With no further step, an update only applies the estimate. The bounds need it as a matrix.
-    applied = jax.vmap(lambda row: _LBFGS.update(row, memory, white_step)[0])(problem.root)
+    applied = jax.vmap(lambda row: lbfgs.update(row, memory, white_step)[0])(problem.root)
     return problem.root @ applied.T, memory
 
 

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 
 from jaxcascade.data import Panel
-from jaxcascade.errors import InputError, require_choice
-from jaxcascade.kernels import LinearQuotes, make_quotes
-from jaxcascade.kernels.filters import FILTERS
+from jaxcascade.errors import InputError
+from jaxcascade.estimation.suitability import choose_filter
+from jaxcascade.kernels import make_quotes
 from jaxcascade.kernels.quotes import Quotes
 from jaxcascade.models import Model
 
@@ -19,8 +19,9 @@ class Sample(eqx.Module):
 
     rates: np.ndarray  # padded with empty dates, which add nothing to a likelihood
     dates: np.ndarray  # how many rows are real
-    dt: np.ndarray
     quotes: Quotes
+    softness: np.ndarray  # of the clip at zero; the true likelihood has none
+    dt: float = eqx.field(static=True)
     filter: str = eqx.field(static=True)
     steady: bool = eqx.field(static=True)  # whether the steady-state path applies
 
@@ -29,26 +30,17 @@ class Sample(eqx.Module):
         return self.rates[: self.dates]
 
 
-def make_sample(rates: np.ndarray, quotes: Quotes, dt: float, filter: str) -> Sample:
+def make_sample(model: Model, rates: np.ndarray, quotes: Quotes, dt: float, filter: str) -> Sample:
     padded = np.empty((_padded_length(len(rates)), rates.shape[1]))
     padded[: len(rates)], padded[len(rates) :] = rates, np.nan
-    steady = filter == "kalman" and not np.isnan(rates).any()
-    return Sample(padded, np.asarray(len(rates)), np.asarray(dt), quotes, filter, steady)
+    steady = filter == "kalman" and model.gaussian and not np.isnan(rates).any()
+    return Sample(padded, np.asarray(len(rates)), quotes, np.zeros(()), float(dt), filter, steady)
 
 
 def sample_of(model: Model, panel: Panel, filter: str | None = None) -> Sample:
-    """A linear system gets the Kalman filter, and any other the model's own, unless the user chooses."""
+    """A linear measurement gets the Kalman filter, and any other the model's own, unless the user chooses."""
     quotes = _quotes(tuple(panel.quotes), tuple(panel.maturities), panel.coupons)
-    linear = isinstance(quotes, LinearQuotes)
-    if filter is None:
-        filter = "kalman" if linear else model.default_filter
-    require_choice("filter", filter, FILTERS)
-    if filter == "kalman" and not linear:
-        raise InputError(
-            "The Kalman filter needs rates that are linear in the factors, and only `zero` quotes are. "
-            'Choose the "unscented" or "extended" filter.'
-        )
-    return make_sample(panel.rates.to_numpy(dtype=float), quotes, panel.dt, filter)
+    return make_sample(model, panel.rates.to_numpy(dtype=float), quotes, panel.dt, choose_filter(model, panel, filter))
 
 
 def counted_dates(model: Model, sample: Sample) -> np.ndarray:

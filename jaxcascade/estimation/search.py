@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcascade.estimation.climb import Summit, climb, stand_at
+from jaxcascade.estimation.climb import Summit, climb, most_steps, stand_at
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.profile import crests, height
@@ -15,11 +15,8 @@ from jaxcascade.estimation.runtime import Item, Result, Workers
 
 Progress = Callable[[str, int, int], None]  # a stage, and how many of its tasks are done, of how many
 
-MOST_STARTS = 64
-STEPS = 120  # of one climb
 POLISHED = 1e-5  # in log likelihood, as are all tolerances
 
-_ROUND = 16  # starts at a time
 _ENOUGH_HITS = 3  # on the best basin, before the search trusts it
 _ROUGH, _LEVEL, _FINE = 0.05, 2e-3, 1e-4
 _MOST_BASINS, _MOST_HOPS = 8, 4
@@ -45,11 +42,11 @@ class Search:
     workers: Workers
     progress: Progress
 
-    def explore(self, surrogate: Likelihood, starts: list[np.ndarray], stop_early: bool) -> list[Basin]:
+    def explore(self, surrogate: Likelihood, starts: list[np.ndarray], at_once: int, stop_early: bool) -> list[Basin]:
         """The surrogate's basins, best first. With `stop_early`, rounds end once the best is found repeatedly."""
         basins: list[Basin] = []
-        for first in range(0, len(starts), _ROUND):
-            basins = self._add(surrogate, basins, starts[first : first + _ROUND], "Searching", hits=1)
+        for first in range(0, len(starts), at_once):
+            basins = self._add(surrogate, basins, starts[first : first + at_once], "Searching", hits=1)
             if stop_early and basins[0].hits >= _ENOUGH_HITS and np.isfinite(basins[0].summit.value):
                 break
         return basins
@@ -79,7 +76,7 @@ class Search:
             return basin.at(climb(likelihood, self.space, foot, POLISHED, 0))
 
         def finish(basin: Basin) -> Basin:
-            return Basin(climb(likelihood, self.space, basin.summit, POLISHED, STEPS), basin.hits)
+            return Basin(climb(likelihood, self.space, basin.summit, POLISHED, most_steps(self.space)), basin.hits)
 
         waiting = sorted(self._each("Ranking basins", screen, basins), key=lambda basin: -_hope(basin.summit))
         done: list[Basin] = []
@@ -101,7 +98,7 @@ class Search:
             return crests(likelihood, self.space, origin, name, level, sign)
 
         def finish(crest: Summit) -> Basin:
-            return Basin(climb(likelihood, self.space, crest, POLISHED, STEPS))
+            return Basin(climb(likelihood, self.space, crest, POLISHED, most_steps(self.space)))
 
         walked: list[Summit] = []
         for _ in range(2):  # a long walk drifts off the ridge, so a peak that it finds gets a walk of its own
@@ -120,13 +117,17 @@ class Search:
         """Climb from each start, roughly, and finish only those that may have found something new."""
 
         def rough(start: np.ndarray) -> Basin:
-            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, STEPS), hits)
+            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, most_steps(self.space)), hits)
 
         def finish(basin: Basin) -> Basin:
             if basin.summit.value < floor or any(basin.summit is old.summit for old in known):
                 return basin
             # With a fresh metric, because a stale one can stop halfway along a ridge.
-            return basin.at(climb(surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, STEPS))
+            return basin.at(
+                climb(
+                    surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, most_steps(self.space)
+                )
+            )
 
         basins = _merge([*known, *self._each(stage, rough, starts, sum(basin.hits for basin in known) * hits)])
         floor = basins[0].summit.value - _SURROGATE_MARGIN

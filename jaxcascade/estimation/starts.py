@@ -5,7 +5,7 @@ import numpy as np
 from jaxcascade.data import Panel
 from jaxcascade.estimation.surrogate import fill_missing
 from jaxcascade.models import Model
-from jaxcascade.models.base import Scales
+from jaxcascade.models.hints import Scales
 
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19])
 
@@ -20,14 +20,22 @@ def panel_scales(panel: Panel) -> Scales:
         long_rate=rates[:, -1].mean(),
         first_level=rates[0].mean(),
         volatility=max(np.median(np.diff(rates, axis=0).std(axis=0)) / np.sqrt(panel.dt), 1e-5),
+        dt=panel.dt,
     )
 
 
 def draw_starts(model: Model, panel: Panel, count: int, seed: int) -> list[dict[str, float]]:
-    """`count` starts from a randomly shifted Halton sequence."""
-    scales, sigma_e = panel_scales(panel), _error_size(panel, model.factors)
-    points = (_halton(count) + np.random.default_rng(seed).random(len(_PRIMES))) % 1
-    return [{"sigma_e": sigma_e} | model.draw_start(point, scales) for point in points]
+    """The model's own starts, with one size for all pricing errors."""
+    scales, errors = panel_scales(panel), model.names[len(model.own_parameters) :]
+    sizes = dict.fromkeys(errors, _error_size(panel, model.factors))
+    return [model.draw_start(point, scales) | sizes for point in unit_cube(model, count, seed)]
+
+
+def unit_cube(model: Model, count: int, seed: int) -> np.ndarray:
+    """`count` points: a randomly shifted Halton sequence, then a random coordinate for each parameter."""
+    random = np.random.default_rng(seed)
+    even = (_halton(count) + random.random(len(_PRIMES))) % 1
+    return np.hstack([even, random.random((count, len(model.own_parameters)))])
 
 
 def _halton(count: int) -> np.ndarray:

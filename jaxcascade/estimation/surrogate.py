@@ -14,16 +14,17 @@ from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import Sample, make_sample
 from jaxcascade.kernels import LinearQuotes
 from jaxcascade.kernels.quotes import Quotes, linearise, quoted
+from jaxcascade.models import Model
 
 _NEWTON_STEPS = 4
 
 
-def linear_stand_in(sample: Sample, maturities: np.ndarray) -> Sample:
-    """A linear sample with no missing cell. A complete panel of zero rates stands in for itself."""
+def linear_stand_in(model: Model, sample: Sample, maturities: np.ndarray) -> Sample:
+    """For a model with affine prices, a linear sample with no missing cell. Complete zero rates stay as they are."""
     rates, quotes = fill_missing(sample.observed, maturities), sample.quotes
     if not isinstance(quotes, LinearQuotes):
         rates, quotes = _linearise(rates, quotes, maturities, len(sample.rates))
-    return make_sample(rates, quotes, float(sample.dt), "kalman")
+    return make_sample(model, rates, quotes, sample.dt, "kalman")
 
 
 def fill_missing(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:

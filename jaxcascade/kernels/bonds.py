@@ -34,3 +34,35 @@ class AffineBonds(eqx.Module):
             centre + jnp.vstack([jnp.zeros_like(centre), shift, -shift]),
             exp(centre) * jnp.vstack([jnp.ones_like(centre), ratio, 1 / ratio]),
         )
+
+
+class QuadraticBonds(eqx.Module):
+    """ln P(τ) = −x'C(τ)x − b(τ)'x − c(τ), with C symmetric."""
+
+    C: Float[Array, "maturities factors factors"]
+    b: Float[Array, "maturities factors"]
+    c: Float[Array, " maturities"]
+
+    def log_prices(self, state: Float[Array, " factors"]) -> Float[Array, " maturities"]:
+        return -(self._bend(state) + self.b) @ state - self.c
+
+    def slope(self, state: Float[Array, " factors"]) -> Float[Array, "maturities factors"]:
+        """The Jacobian of the log prices."""
+        return -2 * self._bend(state) - self.b
+
+    def around(
+        self, state: Float[Array, " factors"], offsets: Float[Array, "offsets factors"]
+    ) -> tuple[Float[Array, "points maturities"], Float[Array, "points maturities"]]:
+        """Log prices and prices at the state, then at state + offsets, then at state − offsets."""
+        centre = self.log_prices(state)[None]
+        odd = product(offsets, self.slope(state).T)
+        pairs = (offsets[:, :, None] * offsets[:, None]).reshape(len(offsets), -1)
+        even = centre - product(pairs, self.C.reshape(len(self.C), -1).T)
+        log_prices = jnp.vstack([centre, even + odd, even - odd])
+        return log_prices, exp(log_prices)
+
+    def _bend(self, state: Array) -> Array:
+        return (self.C.reshape(-1, len(state)) @ state).reshape(self.b.shape)
+
+
+Bonds = AffineBonds | QuadraticBonds

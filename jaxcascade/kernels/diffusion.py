@@ -3,13 +3,13 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxcascade.kernels.bonds import AffineBonds
+from jaxcascade.kernels.dynamics import LinearDynamics
 from jaxcascade.kernels.flow import flow, trajectory
 from jaxcascade.kernels.linalg import Scalar, symmetric
 from jaxcascade.kernels.precision import require_float64
-from jaxcascade.kernels.statespace import LinearDynamics
 
 
 class Diffusion(eqx.Module):
@@ -34,7 +34,7 @@ def risk_neutral(
 
 @jax.jit
 def bond_loadings(
-    neutral: Diffusion, short_rate: Float[Array, " factors"], maturities: Float[Array, " maturities"]
+    neutral: Diffusion, short_rate: Float[Array, " factors"], maturities: Float[ArrayLike, " maturities"]
 ) -> AffineBonds:
     """Bond prices under the risk-neutral dynamics, for the short rate r = short_rate'x.
 
@@ -46,16 +46,22 @@ def bond_loadings(
     half_drift = neutral.drift[:, None] / 2
     M = jnp.block([[-neutral.reversion.T, short_rate[:, None]], [jnp.zeros((1, n + 1))]])
     W = jnp.block([[-neutral.cov / 2, half_drift], [half_drift.T, jnp.zeros((1, 1))]])
-    z, c = trajectory(M, W, jnp.eye(n + 1)[n], maturities)
+    z, c = trajectory(M, W, jnp.eye(n + 1)[n], jnp.asarray(maturities))
     return AffineBonds(z[:, :n], c)
 
 
 @jax.jit
-def discretise(diffusion: Diffusion, dt: Scalar) -> LinearDynamics:
+def discretise(diffusion: Diffusion, dt: Scalar | float) -> LinearDynamics:
     """The exact Gaussian transition over a step dt."""
     require_float64(diffusion, dt)
     n = len(diffusion.drift)
     # The transposed flow of (x, 1): its last row carries the intercept.
     M = jnp.block([[-diffusion.reversion.T, jnp.zeros((n, 1))], [diffusion.drift[None], jnp.zeros((1, 1))]])
-    growth, gramian = flow(M, jnp.pad(diffusion.cov, (0, 1)), dt)
+    growth, gramian = flow(M, jnp.pad(diffusion.cov, (0, 1)), jnp.asarray(dt))
     return LinearDynamics(growth[n, :n], jnp.eye(n) + growth[:n, :n].T, symmetric(gramian[:n, :n]))
+
+
+def euler_step(diffusion: Diffusion, dt: Scalar | float) -> LinearDynamics:
+    """The transition that takes the drift and the covariance as constant over a step dt."""
+    transition = jnp.eye(len(diffusion.drift)) - diffusion.reversion * dt
+    return LinearDynamics(diffusion.drift * dt, transition, diffusion.cov * dt)

@@ -5,28 +5,19 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.linalg import DEAR, cholesky, inverse_form, product, symmetric
+from jaxcascade.kernels.dynamics import Gaussian
+from jaxcascade.kernels.inversion import invert_rates
+from jaxcascade.kernels.linalg import DEAR, LOG_2PI, cholesky, inverse_form, product, symmetric
 from jaxcascade.kernels.precision import require_float64
-from jaxcascade.kernels.statespace import Gaussian, Measurement, StateSpace
-
-LOG_2PI = math.log(2 * math.pi)
+from jaxcascade.kernels.statespace import Filtered, Measurement, StateSpace
 
 _MOST_KEPT = 8_000_000  # numbers: 64 MB
-
-
-class Filtered(eqx.Module):
-    """What a filter reports for each date."""
-
-    terms: Float[Array, " dates"]  # the log density of the date's rates, given all earlier ones
-    predicted: Gaussian
-    updated: Gaussian
 
 
 class _Cells(NamedTuple):
@@ -49,12 +40,31 @@ _Rule = Callable[[Gaussian, _Cells], _Update]
 def run_filter(system: StateSpace, rates: Float[Array, "dates series"], method: str = "unscented") -> Filtered:
     """Predict, then update, on every date. NaN marks a missing cell.
 
-    `method` is "kalman" (linear systems only), "extended" or "unscented".
+    `method` is "kalman" (a linear measurement only), "extended", "unscented" or "chen-scott".
     """
     require_float64(system, rates)
     if method not in FILTERS:
         raise ValueError(f"Unknown filter {method!r}. Choose from: {', '.join(FILTERS)}.")
-    update = FILTERS[method](system.measurement)
+    if method == "chen-scott":
+        return invert_rates(system, rates)
+    if system.copies is None:
+        return _scan(system, system.start, rates, _RULES[method])
+
+    # One scan takes the copies and the dates, so that its step is compiled once.
+    copies, known = system.copies, Gaussian(system.start.mean, jnp.zeros_like(system.start.cov))
+    rows = jnp.concatenate([jnp.repeat(rates[:1], copies, axis=0), rates[1:]])
+    ran = _scan(system, system.start if copies else known, rows, _RULES[method], forget=copies - 1)
+    if copies:
+        known = jax.tree.map(lambda x: x[copies - 1], ran.updated)
+    first = Filtered(jnp.zeros(1), *[jax.tree.map(lambda x: x[None], known)] * 2)
+    return jax.tree.map(lambda head, tail: jnp.concatenate([head, tail[copies:]]), first, ran)
+
+
+def _scan(
+    system: StateSpace, start: Gaussian, rates: Array, rule: Callable[[Measurement], _Rule], forget: int = -1
+) -> Filtered:
+    """After the row `forget`, the mean is taken as exact."""
+    update = rule(system.measurement)
     seen = ~jnp.isnan(rates)
     cells = _Cells(
         jnp.where(seen, rates, 0.0),
@@ -63,12 +73,14 @@ def run_filter(system: StateSpace, rates: Float[Array, "dates series"], method: 
     )
 
     @functools.partial(jax.checkpoint, prevent_cse=False, policy=_what_to_keep(system, len(rates)))
-    def step(belief: Gaussian, date: _Cells) -> tuple[Gaussian, tuple[Array, Gaussian, Gaussian]]:
+    def step(belief: Gaussian, row: tuple[_Cells, Array]) -> tuple[Gaussian, tuple[Array, Gaussian, Gaussian]]:
         predicted = system.dynamics.predict(belief)
-        updated, deviance = update(predicted, date)
+        updated, deviance = update(predicted, row[0])
+        if forget >= 0:
+            updated = Gaussian(updated.mean, jnp.where(row[1] == forget, 0.0, updated.cov))
         return updated, (deviance, predicted, updated)
 
-    _, (deviances, predicted, updated) = lax.scan(step, system.start, cells)
+    _, (deviances, predicted, updated) = lax.scan(step, start, (cells, jnp.arange(len(rates))))
     return Filtered(-(deviances + LOG_2PI * cells.weight.sum(1)) / 2, predicted, updated)
 
 
@@ -110,11 +122,12 @@ def _unscented(measurement: Measurement) -> _Rule:
     return update
 
 
-FILTERS: dict[str, Callable[[Measurement], _Rule]] = {
+_RULES: dict[str, Callable[[Measurement], _Rule]] = {
     "kalman": _kalman,
     "extended": _extended,
     "unscented": _unscented,
 }
+FILTERS = (*_RULES, "chen-scott")
 
 
 def _linear_update(belief: Gaussian, date: _Cells, expected: Array, H: Array) -> _Update:

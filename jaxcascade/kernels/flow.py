@@ -56,14 +56,24 @@ def trajectory(
     moments = coefficients @ W @ coefficients.T / (np.add.outer(order, order) + 1)
     integral = h * fraction * jnp.sum(powers @ moments * powers, axis=1)
 
-    def advance(carry: tuple[Flow, Array, Array, Array]) -> tuple[Flow, Array, Array, Array]:
-        current, z, integral, whole = carry
-        higher = jnp.floor(whole / 2)
-        taken = (whole - 2 * higher)[:, None] * z
-        integral += jnp.sum(product(taken, current.gramian) * taken, axis=1)
-        return _double(current), z + product(taken, current.growth.T), integral, higher
+    return _repeat(_advance, (first, powers @ coefficients, integral, whole), blocks)[1:3]
 
-    return _repeat(advance, (first, powers @ coefficients, integral, whole), blocks)[1:3]
+
+def stepped_trajectory(
+    one: Flow, start: Float[Array, " n"], counts: np.ndarray
+) -> tuple[Float[Array, "counts n"], Float[Array, " counts"]]:
+    """The same after whole numbers of a given step."""
+    carry = (one, jnp.tile(start, (len(counts), 1)), jnp.zeros(len(counts)), jnp.asarray(counts, dtype=float))
+    return lax.scan(lambda c, _: (_advance(c), None), carry, length=int(counts.max()).bit_length())[0][1:3]
+
+
+def _advance(carry: tuple[Flow, Array, Array, Array]) -> tuple[Flow, Array, Array, Array]:
+    """Take the current step wherever the lowest binary digit asks for it, and double the step."""
+    current, z, integral, whole = carry
+    higher = jnp.floor(whole / 2)
+    taken = (whole - 2 * higher)[:, None] * z
+    integral += jnp.sum(product(taken, current.gramian) * taken, axis=1)
+    return _double(current), z + product(taken, current.growth.T), integral, higher
 
 
 def _plan(M: Array, span: Array) -> tuple[Array, Array]:
@@ -71,8 +81,20 @@ def _plan(M: Array, span: Array) -> tuple[Array, Array]:
     size = jnp.abs(lax.stop_gradient(M))
     steps = jnp.maximum(size.sum(0), size.sum(1)).max() * lax.stop_gradient(span) / _REACH
     covered = 2.0 ** (_BLOCK * np.arange(_BLOCKS + 1))
-    blocks = jnp.sum(steps > covered)
-    return blocks, span * jnp.asarray(np.append(1 / covered, np.nan))[blocks]
+    reachable = steps <= covered[-1]
+    blocks = _most(jnp.where(reachable, jnp.sum(steps > covered), 0))
+    return blocks, jnp.where(reachable, span / jnp.asarray(covered)[blocks], jnp.nan)
+
+
+@jax.custom_batching.custom_vmap
+def _most(count: Array) -> Array:
+    """Under `vmap`, the batch's largest count. A count for each member would make every block run for all."""
+    return count
+
+
+@_most.def_vmap
+def _most_in_batch(size: int, batched: list[bool], count: Array) -> tuple[Array, bool]:
+    return _most(count.max()), False
 
 
 def _taylor(M: Array, W: Array, h: Array) -> tuple[Flow, Array]:

@@ -5,6 +5,7 @@ one by one. These rules invert the factor once. Being JVP rules, they serve both
 """
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float
 
 Scalar = Float[Array, ""]
+
+LOG_2PI = math.log(2 * math.pi)
 
 # Marks the results that reverse mode does better to keep than to compute again.
 DEAR = "jaxcascade.dear"
@@ -84,3 +87,16 @@ def _inverse_form_jvp(
     K, precision = checkpoint_name((product(inverse.T, W), product(inverse.T, inverse)), DEAR)
     half = product(K.T, dX - product(dS, K) / 2)
     return (product(W.T, W), 2 * jnp.log(jnp.diag(L)).sum()), (half + half.T, jnp.sum(precision * dS))
+
+
+@jax.custom_jvp
+def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Scalar]:
+    """The inverse of any square matrix, and ln |det|."""
+    lu = jax.scipy.linalg.lu_factor(matrix)
+    return jax.scipy.linalg.lu_solve(lu, jnp.eye(len(matrix))), jnp.log(jnp.abs(jnp.diag(lu[0]))).sum()
+
+
+@invert.defjvp
+def _invert_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    inverse, log_det = invert(primals[0])
+    return (inverse, log_det), (-product(inverse, tangents[0], inverse), jnp.sum(inverse.T * tangents[0]))

@@ -1,4 +1,7 @@
-"""Maps from a discount curve to quoted rates, in percent."""
+"""Maps from a discount curve to quoted rates, in percent.
+
+Their maturities are static, because they set the number of steps of a Riccati recursion.
+"""
 
 import equinox as eqx
 import jax
@@ -12,7 +15,7 @@ from jaxcascade.kernels.linalg import DEAR
 class LinearQuotes(eqx.Module):
     """Rates that are linear in log prices, as continuously compounded zero rates are."""
 
-    maturities: Float[Array, " maturities"]
+    maturities: tuple[float, ...] = eqx.field(static=True)
     weights: Float[Array, "maturities series"]
 
     @property
@@ -31,7 +34,7 @@ class MixedQuotes(eqx.Module):
     A kind that the panel lacks is None, and costs nothing.
     """
 
-    maturities: Float[Array, " maturities"]
+    maturities: tuple[float, ...] = eqx.field(static=True)
     zero: Float[Array, "maturities series"] | None  # −1/τ at the series' maturity
     annual: Float[Array, "maturities series"] | None  # the same, for annual compounding
     principal: Float[Array, "maturities series"] | None  # 1 at the maturity of a simple or par rate

@@ -38,7 +38,7 @@ def make_quotes(kinds: Sequence[str], maturities: Iterable[float], coupons: int 
         else:
             (zero if kind == "zero" else annual)[rows[-1], column] = -1 / tau
 
-    grid = jax.device_put(dates[firsts])
+    grid = tuple(dates[firsts].tolist())
     if all(kind == "zero" for kind, _ in series):
         return LinearQuotes(grid, jax.device_put(100 * zero))
     return MixedQuotes(grid, *(jax.device_put(x) if x.any() else None for x in (zero, annual, principal, accrual)))

@@ -5,14 +5,14 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_solve
 
-from jaxcascade.kernels.filters import Filtered
+from jaxcascade.kernels.dynamics import Dynamics, Gaussian
 from jaxcascade.kernels.linalg import cholesky, symmetric
 from jaxcascade.kernels.precision import require_float64
-from jaxcascade.kernels.statespace import Gaussian, LinearDynamics
+from jaxcascade.kernels.statespace import Filtered
 
 
 @jax.jit
-def smooth(dynamics: LinearDynamics, filtered: Filtered) -> Gaussian:
+def smooth(dynamics: Dynamics, filtered: Filtered) -> Gaussian:
     """The belief about each date's factors, given all dates. It serves any of the filters."""
     require_float64(dynamics, filtered)
 

@@ -3,41 +3,28 @@
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.bonds import AffineBonds
-from jaxcascade.kernels.linalg import product
+from jaxcascade.kernels.bonds import AffineBonds, Bonds
+from jaxcascade.kernels.dynamics import Dynamics, Gaussian, LinearDynamics
 from jaxcascade.kernels.quotes import LinearQuotes, Quotes, linearise, quoted
 
 
-class Gaussian(eqx.Module):
-    """A belief about the factors, or one for each date."""
-
-    mean: Float[Array, "*dates factors"]
-    cov: Float[Array, "*dates factors factors"]
-
-
-class LinearDynamics(eqx.Module):
-    """x′ = intercept + transition x + a Gaussian shock."""
-
-    intercept: Float[Array, " factors"]
-    transition: Float[Array, "factors factors"]
-    shock_cov: Float[Array, "factors factors"]
-
-    def predict(self, belief: Gaussian) -> Gaussian:
-        """Carry a belief one period forward."""
-        F = self.transition
-        return Gaussian(self.intercept + F @ belief.mean, product(F, belief.cov, F.T) + self.shock_cov)
-
-
 class Measurement(eqx.Module):
-    """Rates are quotes on the model's bond prices, plus independent Gaussian errors."""
+    """Rates are quotes on the model's bond prices, plus independent Gaussian errors.
 
-    bonds: AffineBonds
+    Attributes:
+        exact: The series that Chen–Scott inversion prices without error.
+        correlated: Whether it gives the others their sample covariance, in place of `error_variance`.
+    """
+
+    bonds: Bonds
     quotes: Quotes
     error_variance: Float[Array, " series"]
+    exact: tuple[int, ...] = eqx.field(static=True, default=())
+    correlated: bool = eqx.field(static=True, default=False)
 
     @property
     def is_linear(self) -> bool:
-        return isinstance(self.quotes, LinearQuotes)
+        return isinstance(self.quotes, LinearQuotes) and isinstance(self.bonds, AffineBonds)
 
     def rates(self, state: Float[Array, " factors"]) -> Float[Array, " series"]:
         return quoted(self.quotes, self.bonds.log_prices(state))
@@ -56,12 +43,27 @@ class Measurement(eqx.Module):
 
 
 class StateSpace(eqx.Module):
-    """A whole system. `start` is the belief one period before the first date."""
+    """A whole system. `start` is the belief one period before the first date, unless `copies` is given.
+
+    With `copies`, the filter first runs from `start` through that many copies of the first date's rates. The
+    mean that it reaches is the state of the first date, known exactly, and that date has no density.
+    With zero copies, that state is the mean of `start`.
+    """
 
     start: Gaussian
-    dynamics: LinearDynamics
+    dynamics: Dynamics
     measurement: Measurement
+    copies: int | None = eqx.field(static=True, default=None)
 
     @property
     def is_linear(self) -> bool:
-        return self.measurement.is_linear
+        """Linear and Gaussian, with the same matrices on every date."""
+        return self.measurement.is_linear and isinstance(self.dynamics, LinearDynamics)
+
+
+class Filtered(eqx.Module):
+    """What a filter reports for each date."""
+
+    terms: Float[Array, " dates"]  # the log density of the date's rates, given all earlier ones
+    predicted: Gaussian
+    updated: Gaussian

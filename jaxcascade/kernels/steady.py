@@ -13,14 +13,16 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxcascade.kernels.filters import LOG_2PI
+from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.fixed_points import steady_cov
-from jaxcascade.kernels.linalg import Scalar, cholesky, product, solve_lower
+from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky, invert, product, solve_lower
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.statespace import StateSpace
+from jaxcascade.kernels.tilted import compose, repeat, weigh_then_step
 
 
 @jax.jit
@@ -34,15 +36,19 @@ def steady_loglik(
     require_float64(system, rates)
     if not system.is_linear:
         raise ValueError("The steady-state path needs a linear system. Use run_filter.")
+    start, stop = system.start, jnp.asarray(len(rates) if stop is None else stop)
+    if system.copies is not None:
+        start = Gaussian(_after_copies(system, rates[0], system.copies), jnp.zeros_like(start.cov))
+        rates, first, stop = rates[1:], jnp.asarray(first) - 1, stop - 1
     dates, m = rates.shape
-    stop = jnp.clip(dates if stop is None else stop, 0, dates)
+    stop = jnp.clip(stop, 0, dates)
     first = jnp.clip(first, 0, stop)
     F, n = system.dynamics.transition, len(system.start.mean)
     intercept, H = system.measurement.linearise(jnp.zeros(n))
     R = system.measurement.error_variance
-    initial = system.dynamics.predict(system.start)
+    initial = system.dynamics.predict(start)
 
-    P = steady_cov(F, system.dynamics.shock_cov, H.T @ (H / R[:, None]))
+    P = steady_cov(F, system.dynamics.cov_at(start.mean), H.T @ (H / R[:, None]))
     L = cholesky(H @ P @ H.T + jnp.diag(R))
     whiten = solve_lower(L, jnp.eye(m))
     Z = whiten @ H
@@ -68,6 +74,22 @@ def steady_loglik(
     W = _partial_sums(A, Z.T @ Z, jnp.stack([stop, first]), dates.bit_length())
     correction = jax.vmap(_start_correction, in_axes=(None, 0, 0))(initial.cov - P, s, W)
     return steady + correction[0] - correction[1]
+
+
+def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
+    """The Kalman filter's mean after that many copies of one curve, by doubling."""
+    start, dynamics = system.start, system.dynamics
+    if not copies:
+        return start.mean
+    n, none = len(start.mean), jnp.zeros_like(start.cov)
+    intercept, H = system.measurement.linearise(jnp.zeros(n))
+    miss = jnp.column_stack([H, intercept - curve])
+    misfit = miss.T @ (miss / system.measurement.error_variance[:, None]) / 2
+    free = jnp.zeros_like(misfit)
+    predict = weigh_then_step(free, dynamics.intercept, dynamics.transition - np.eye(n), dynamics.cov_at(start.mean))
+    cycle = compose(predict, weigh_then_step(misfit, jnp.zeros(n), none, none))
+    cycles = jax.tree.map(lambda x: x[0], repeat(cycle, np.array([copies])))
+    return compose(weigh_then_step(free, start.mean, none, start.cov), cycles).growth[:n, n]
 
 
 def _linear_recursion(A: Array, inputs: Array, start: Array) -> tuple[Array, Array, Array]:
@@ -115,7 +137,5 @@ def _start_correction_jvp(
 
 
 def _correct(delta: Array, s: Array, W: Array) -> tuple[Array, Array]:
-    eye = jnp.eye(len(s))
-    lu = jax.scipy.linalg.lu_factor(eye + delta @ W)
-    inverse = jax.scipy.linalg.lu_solve(lu, eye)
-    return (s @ inverse @ delta @ s) / 2 - jnp.log(jnp.abs(jnp.diag(lu[0]))).sum() / 2, inverse
+    inverse, log_det = invert(jnp.eye(len(s)) + delta @ W)
+    return (s @ inverse @ delta @ s - log_det) / 2, inverse

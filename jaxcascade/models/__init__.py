@@ -5,15 +5,29 @@ from typing import Any
 
 from jaxcascade.errors import require_choice
 from jaxcascade.models.base import Model
-from jaxcascade.models.cascade import Cascade
+from jaxcascade.models.cascade import Cascade, FreeCascade, PremiumCascade, ScaledCascade
+from jaxcascade.models.cascade_positive import QuadraticCascade, SquareRootCascade
+from jaxcascade.models.cascade_sv import VolatilityCascade
+from jaxcascade.models.chains import GaussianChain, PositiveChain, QuadraticChain, VarianceChain
+from jaxcascade.models.classic import ClassicGaussian, ClassicPositive, ClassicQuadratic, ClassicVariance
+from jaxcascade.models.essentially_affine import EssentiallyAffine
+from jaxcascade.models.parameter import Parameter
 
-MODELS: dict[str, Any] = {family.name: family for family in (Cascade,)}
+__all__ = ["MODELS", "Cascade", "Model", "Parameter", "check_settings", "get_model"]
+
+_FAMILIES: tuple[Any, ...] = (
+    *(Cascade, FreeCascade, ScaledCascade, SquareRootCascade, QuadraticCascade, PremiumCascade, VolatilityCascade),
+    *(GaussianChain, VarianceChain, PositiveChain, QuadraticChain),
+    *(ClassicGaussian, ClassicVariance, ClassicPositive, ClassicQuadratic),
+    EssentiallyAffine,
+)
+MODELS: dict[str, Any] = {family.name: family for family in _FAMILIES}
 
 
-def get_model(name: str = "cascade", factors: int = 10, **settings: Any) -> Model:
-    """The model of that name. `settings` go to its class: see `Cascade`."""
+def get_model(name: str = "cascade", factors: int | None = None, **settings: Any) -> Model:
+    """The model of that name: with ten factors by default, or three for a model that its paper gives three."""
     check_settings(name, settings)
-    return MODELS[name](factors, **settings)
+    return MODELS[name](**settings) if factors is None else MODELS[name](factors, **settings)
 
 
 def check_settings(name: str, settings: Iterable[str]) -> None:

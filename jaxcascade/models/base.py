@@ -2,47 +2,58 @@
 
 import abc
 import dataclasses
+import functools
+import operator
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcascade.errors import require_count
-from jaxcascade.kernels import AffineBonds, Gaussian, LinearDynamics, Measurement, StateSpace
+from jaxcascade.errors import InputError, require_choice, require_count
+from jaxcascade.kernels import AffineBonds, Gaussian, LinearDynamics, Measurement, StateSpace, stationary
+from jaxcascade.kernels.bonds import Bonds
+from jaxcascade.kernels.dynamics import Dynamics
 from jaxcascade.kernels.quotes import Quotes
-from jaxcascade.models.parameter import SIGMA_E, Parameter
+from jaxcascade.models.hints import Precursor, Scales, Values
+from jaxcascade.models.parameter import Parameter, spread
+from jaxcascade.models.pricing_errors import Layout, error_parameters, error_variances, vary_errors
 
 Params = Mapping[str, Array]
 
-
-@dataclass(frozen=True)
-class Scales:
-    """The rough size of things in a panel, from which a model draws its starts. Decimals and years."""
-
-    shortest: float
-    longest: float
-    short_rate: float
-    long_rate: float
-    first_level: float  # the first date's mean rate
-    volatility: float
+_DAY = 1 / 252
 
 
 class Model(eqx.Module):
-    """A term-structure model. Its fields are static settings; parameters are passed to its methods."""
+    """A term-structure model. Its fields are static settings; parameters are passed to its methods.
 
-    factors: eqx.AbstractVar[int]
+    A model of your own gives `name`, `own_parameters`, `dynamics` and `bonds`. All else has a default.
+
+    Args:
+        factors: How many there are.
+        errors: "common" gives all series one sigma_e; "per-maturity" gives each its own.
+    """
+
+    factors: int = eqx.field(static=True, default=10)
+    errors: str = eqx.field(static=True, default="common", kw_only=True)
+    layout: Layout | None = eqx.field(static=True, default=None, kw_only=True, repr=False)  # set by `for_series`
+
     name: eqx.AbstractClassVar[str]
-    description: eqx.AbstractClassVar[str]
-
+    description: ClassVar[str] = ""
     burn_in: ClassVar[int] = 0  # leading dates that are filtered but not counted
-    default_filter: ClassVar[str] = "unscented"  # for a system that is not linear
+    default_filter: ClassVar[str] = "unscented"  # for a measurement that is not linear
+    preferred_filter: ClassVar[str | None] = None  # a default that holds for a linear measurement too
+    error_kinds: ClassVar[tuple[str, ...]] = ("common", "per-maturity")
+    gaussian: ClassVar[bool] = True  # whether `dynamics` gives LinearDynamics
+    affine: ClassVar[bool] = True  # whether `bonds` gives AffineBonds
+    non_negative: ClassVar[bool] = False  # whether it rules out negative rates
+    explosive: ClassVar[tuple[str, ...]] = ()  # the parameters, or their stems, that can make prices explode
 
     def __check_init__(self) -> None:
         require_count("factors", self.factors, 1)
+        require_choice("kind of pricing errors", self.errors, self.error_kinds)
 
     @property
     @abc.abstractmethod
@@ -50,36 +61,101 @@ class Model(eqx.Module):
         """The parameters of the factors and of bond prices."""
 
     @abc.abstractmethod
-    def dynamics(self, params: Params, dt: Array) -> LinearDynamics:
+    def dynamics(self, params: Params, dt: float) -> Dynamics:
         """One step of the factors under the physical measure."""
 
     @abc.abstractmethod
-    def bonds(self, params: Params, maturities: Array, dt: Array) -> AffineBonds:
+    def bonds(self, params: Params, maturities: np.ndarray, dt: float) -> Bonds:
         """Zero-coupon bond prices as functions of the factors."""
 
-    @abc.abstractmethod
-    def initial_belief(self, params: Params, dynamics: LinearDynamics) -> Gaussian:
+    def initial_belief(self, params: Params, dynamics: Dynamics) -> Gaussian:
         """The belief one step before the first date."""
+        return stationary(dynamics)
 
-    @abc.abstractmethod
+    @property
+    def copies(self) -> int | None:
+        """For a filter that starts on copies of the first curve: see `kernels.StateSpace`."""
+        return None
+
+    def conditions(self, params: Params, dt: float) -> dict[str, Any]:
+        """What the parameters must satisfy jointly, in words, and whether they do."""
+        return {}
+
     def speeds(self, params: Params) -> Array:
         """Each factor's speed of mean reversion under the physical measure, a year."""
+        return -jnp.log(jnp.diag(self.dynamics(params, _DAY).transition)) / _DAY
 
-    @abc.abstractmethod
-    def draw_start(self, uniform: np.ndarray, scales: Scales) -> dict[str, float]:
+    @property
+    def factor_names(self) -> list[str]:
+        return [f"x{j + 1}" for j in range(self.factors)]
+
+    # Hints for the search.
+
+    def draw_start(self, uniform: np.ndarray, scales: Scales) -> Values:
         """Map a point of the unit cube to starting values. The first coordinates are spread most evenly."""
+        if lacking := [p.name for p in self.own_parameters if p.typical is None]:
+            raise InputError(
+                f"{self.name} has no starts for {', '.join(lacking)}. Give each Parameter a `typical` range."
+            )
+        return {p.name: spread(u, *p.typical) for p, u in zip(self.own_parameters, uniform, strict=False) if p.typical}
 
-    def hops(self, params: Mapping[str, float]) -> list[dict[str, float]]:
+    def simpler(self) -> list[Precursor]:
+        """The models to fit first, with the same kind of errors as this one."""
+        return []
+
+    def hops(self, params: Mapping[str, float]) -> list[Values]:
         """Where else to look, given a local maximum: for a model whose modes come in families."""
         return []
 
-    def anchor(self, scales: Scales) -> dict[str, float]:
+    def anchor(self, scales: Scales) -> Values:
         """Each parameter that places the filter's start, with the value that puts it at the first rates."""
         return {}
 
+    def canonical(self, params: Values) -> Values:
+        """Among parameters with the same likelihood, those to report."""
+        return params
+
+    @property
+    def unit_length(self) -> list[str]:
+        """Parameters whose squares `canonical` makes sum to one."""
+        return []
+
+    @property
+    def crowd(self) -> int:
+        """How many random starts to race as a batch, for a model whose likelihood is cheap and rugged."""
+        return 0
+
+    def exact_series(self, maturities: np.ndarray) -> tuple[int, ...]:
+        """The columns that Chen–Scott inversion prices without error."""
+        raise InputError(f'Chen–Scott inversion is for essentially-affine, not {self.name}. Choose "kalman".')
+
+    # What follows from all that.
+
+    def for_series(self, count: int, exact: tuple[int, ...] = ()) -> Self:
+        """This model for a panel of `count` series, of which those in `exact` have no error."""
+        layout = None if self.errors == "common" and not exact else Layout(count, exact)
+        return self if layout == self.layout else dataclasses.replace(self, layout=layout)
+
+    def precursors(self) -> list[Precursor]:
+        if self.errors == "common":
+            return self.simpler()
+        names = [parameter.name for parameter in error_parameters(self.errors, self.layout)]
+        common = Precursor(
+            dataclasses.replace(self, errors="common"),
+            lambda params: params | {name: params["sigma_e"] for name in names},
+            functools.partial(vary_errors, names, self.factors) if names else None,
+        )
+        return [common, *self.simpler()]
+
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return (*self.own_parameters, SIGMA_E)
+        return (*self.own_parameters, *error_parameters(self.errors, self.layout))
+
+    @property
+    def concentrated(self) -> int:
+        """How many numbers the likelihood estimates by itself: the covariance of correlated errors."""
+        size = len(self.layout.noisy) if self.errors == "correlated" and self.layout else 0
+        return size * (size + 1) // 2
 
     @property
     def names(self) -> list[str]:
@@ -88,11 +164,20 @@ class Model(eqx.Module):
     @property
     def settings(self) -> dict[str, Any]:
         """The choices made beside the number of factors."""
-        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "factors"}
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in ("factors", "layout")}
 
-    def system(self, params: Params, quotes: Quotes, dt: Array) -> StateSpace:
-        """The state-space system for rates with the given quotes, a step dt apart."""
-        dynamics = self.dynamics(params, dt)
-        variance = jnp.full(quotes.series, params["sigma_e"] ** 2)
-        measurement = Measurement(self.bonds(params, quotes.maturities, dt), quotes, variance)
-        return StateSpace(self.initial_belief(params, dynamics), dynamics, measurement)
+    def system(self, params: Params, quotes: Quotes, dt: float) -> StateSpace:
+        """The state-space system for rates with the given quotes, a step dt apart. NaN if a condition fails."""
+        dynamics, bonds = self.dynamics(params, dt), self.bonds(params, np.array(quotes.maturities), dt)
+        if (isinstance(dynamics, LinearDynamics), isinstance(bonds, AffineBonds)) != (self.gaussian, self.affine):
+            raise InputError(
+                f"{self.name} gives {type(dynamics).__name__} and {type(bonds).__name__}. Set its class variables "
+                f"gaussian = {isinstance(dynamics, LinearDynamics)} and affine = {isinstance(bonds, AffineBonds)}."
+            )
+        if conditions := self.conditions(params, dt):
+            valid = functools.reduce(operator.and_, conditions.values())
+            bonds = dataclasses.replace(bonds, c=jnp.where(valid, bonds.c, jnp.nan))
+        layout = self.layout or Layout(quotes.series)
+        variances = error_variances(self.errors, layout, params)
+        measurement = Measurement(bonds, quotes, variances, layout.exact, self.errors == "correlated")
+        return StateSpace(self.initial_belief(params, dynamics), dynamics, measurement, self.copies)

@@ -1,8 +1,8 @@
-"""The cascade of Calvet, Fisher and Wu (2018)."""
+"""The cascade of Calvet, Fisher and Wu (2018), and the Gaussian models of their working paper that nest it."""
 
-import math
+import dataclasses
 from collections.abc import Mapping
-from typing import ClassVar, final
+from typing import Any, ClassVar, final
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,25 +10,15 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcascade.errors import require_choice
-from jaxcascade.kernels import AffineBonds, Diffusion, Gaussian, LinearDynamics, bond_loadings, discretise
-from jaxcascade.kernels.fixed_points import stationary_cov
-from jaxcascade.models.base import Model, Params, Scales
-from jaxcascade.models.parameter import Parameter
-
-# A faster factor moves prices by less than 1e-30, so capping speeds here changes no digit.
-_INSTANTANEOUS = 1e30
-
-_PARAMETERS = (
-    Parameter("kappa1", "speed of the slowest factor", above=0, limits=(1e-6, 1e3)),
-    Parameter("b", "ratio of each speed to the one before", above=1, limits=(1 + 1e-6, 1e6)),
-    Parameter("sigma", "volatility of every factor", above=0, limits=(1e-7, 1e2)),
-    Parameter("theta", "long-run mean under P", unit=0.1, reached_at="kappa1"),
-    Parameter("theta_q", "long-run mean of factor 1 under Q", unit=0.1, reached_at="kappa1"),
-)
+from jaxcascade.kernels import Diffusion
+from jaxcascade.models.base import Params
+from jaxcascade.models.hints import Precursor, Scales, Values
+from jaxcascade.models.ladder import KAPPA1, SIGMA, THETA, THETA_Q, B, Ladder
+from jaxcascade.models.parameter import Parameter, spread
 
 
 @final
-class Cascade(Model):
+class Cascade(Ladder):
     """Each factor reverts to the next slower one, at speeds kappa1·b^(j−1). The last is the short rate.
 
     Args:
@@ -36,85 +26,191 @@ class Cascade(Model):
         shocks: "euler" gives a step the covariance sigma²·dt·I, as the paper does; "exact" integrates it.
         start: "paper" starts the filter at theta with one step's covariance; "stationary" starts it from
             the factors' long-run distribution.
+        errors: "common" or "per-maturity".
     """
-
-    factors: int = eqx.field(static=True, default=10)
-    shocks: str = eqx.field(static=True, default="euler", kw_only=True)
-    start: str = eqx.field(static=True, default="paper", kw_only=True)
 
     name: ClassVar[str] = "cascade"
     description: ClassVar[str] = "Gaussian cascade with geometric speeds (Calvet, Fisher and Wu 2018)"
-    burn_in: ClassVar[int] = 3
-
-    def __check_init__(self) -> None:
-        require_choice("shock covariance", self.shocks, ("euler", "exact"))
-        require_choice("filter start", self.start, ("paper", "stationary"))
 
     @property
     def own_parameters(self) -> tuple[Parameter, ...]:
-        return tuple(p for p in _PARAMETERS if p.name != "b" or self.factors > 1)
+        return (KAPPA1, *self.if_several(B), SIGMA, THETA, THETA_Q)
+
+
+def plain_cascade(model: Ladder) -> Cascade:
+    return Cascade(model.factors, shocks=model.shocks, start=model.start, errors=model.errors)
+
+
+@final
+class FreeCascade(Ladder):
+    """A cascade in which every factor has a speed of its own, in any order."""
+
+    name: ClassVar[str] = "cascade-free"
+    description: ClassVar[str] = "Cascade with a free speed for each factor"
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        # kappa1 tends to zero, and theta_q with it to infinity. theta stays put, because it starts the filter.
+        speeds = [Parameter(name, f"speed of factor {name[5:]}", above=0, limits=(1e-6, 1e6)) for name in self._speeds]
+        return (*speeds, SIGMA, dataclasses.replace(THETA, reached_at=None), THETA_Q)
 
     def speeds(self, params: Params) -> Array:
-        log_b = jnp.log(params["b"]) if self.factors > 1 else 0.0
-        log_speeds = jnp.log(params["kappa1"]) + log_b * jnp.arange(self.factors, dtype=float)
-        return jnp.exp(jnp.minimum(log_speeds, math.log(_INSTANTANEOUS)))
+        return jnp.array([params[name] for name in self._speeds])
 
-    def physical(self, params: Params) -> Diffusion:
-        """The factors under P. Pass it to `kernels.risk_neutral` to price with any affine prices of risk."""
-        speeds, eye = self.speeds(params), np.eye(self.factors)
-        reversion = speeds[:, None] * (eye - np.eye(self.factors, k=-1))
-        return Diffusion(
-            speeds[0] * params["theta"] * jnp.asarray(eye[0]), reversion, params["sigma"] * jnp.asarray(eye)
-        )
+    def simpler(self) -> list[Precursor]:
+        def lift(params: Values) -> Values:
+            return self._at(params, params["kappa1"] * params.get("b", 1.0) ** np.arange(self.factors))
 
-    def dynamics(self, params: Params, dt: Array) -> LinearDynamics:
-        physical = self.physical(params)
-        exact = discretise(physical, dt)
-        if self.shocks == "exact":
-            return exact
-        return LinearDynamics(exact.intercept, exact.transition, physical.cov * dt)
+        def vary(params: Values, uniform: np.ndarray, scales: Scales) -> Values:
+            speeds = np.array([params[name] for name in self._speeds])
+            return self._at(params, speeds * np.exp(3 * uniform[: self.factors] - 1.5))
 
-    def bonds(self, params: Params, maturities: Array, dt: Array) -> AffineBonds:
-        physical = self.physical(params)
-        premium = physical.reversion[0, 0] * (params["theta_q"] - params["theta"])
-        neutral = Diffusion(physical.drift + premium, physical.reversion, physical.volatility)
-        return bond_loadings(neutral, jnp.eye(self.factors)[-1], maturities)
+        return [Precursor(plain_cascade(self), lift, vary)]
 
-    def initial_belief(self, params: Params, dynamics: LinearDynamics) -> Gaussian:
-        cov = dynamics.shock_cov
-        if self.start == "stationary":
-            cov = stationary_cov(dynamics.transition, cov)
-        return Gaussian(jnp.full(self.factors, params["theta"], dtype=float), cov)
-
-    def draw_start(self, uniform: np.ndarray, scales: Scales) -> dict[str, float]:
-        """Spread the slowest and the fastest speed over the horizons that the maturities can resolve."""
-        slowest = _log_uniform(uniform[0], 0.15 / scales.longest, 8 / scales.longest)
-        fastest = _log_uniform(
-            uniform[1], max(2 * slowest, 0.2 / scales.shortest), max(8 * slowest, 30 / scales.shortest)
-        )
-        return {
-            "kappa1": slowest,
-            "b": (fastest / slowest) ** (1 / max(self.factors - 1, 1)),
-            "sigma": 1.5 * scales.volatility,
-            "theta": scales.short_rate,
-            "theta_q": scales.long_rate,
-        }
-
-    def hops(self, params: Mapping[str, float]) -> list[dict[str, float]]:
-        """Modes differ by where the ladder of speeds stands: move its slow end, its fast end or both by a rung."""
-        if self.factors < 3:
-            return []
-        kappa1, b, theta = params["kappa1"], params["b"], params["theta"]
-        hops = []
-        for slow, fast in ((1, 0), (-1, 0), (1, 1), (-1, -1), (0, 1), (0, -1)):
-            speeds = {"kappa1": kappa1 * b**slow, "b": b ** (1 + (fast - slow) / (self.factors - 1))}
-            hops.append({**params, **speeds, "theta_q": theta + (params["theta_q"] - theta) / b**slow})
+    def hops(self, params: Mapping[str, float]) -> list[Values]:
+        """Modes differ by the order of the speeds: swap each pair of neighbours."""
+        speeds, hops = np.array([params[name] for name in self._speeds]), []
+        for j in range(1, self.factors - 1):
+            swapped = speeds.copy()
+            swapped[[j, j + 1]] = speeds[[j + 1, j]]
+            hops.append(self._at(params, swapped))
         return hops
 
-    def anchor(self, scales: Scales) -> dict[str, float]:
-        """The filter starts at theta, and its first steps linearise well only if the rates are near that."""
-        return {"theta": scales.first_level}
+    @property
+    def _speeds(self) -> list[str]:
+        return [f"kappa{j + 1}" for j in range(self.factors)]
+
+    def _at(self, params: Mapping[str, float], speeds: np.ndarray) -> Values:
+        """Other speeds, with the same premium."""
+        theta_q = params["theta"] + (params["theta_q"] - params["theta"]) * params["kappa1"] / speeds[0]
+        return {**params, **dict(zip(self._speeds, speeds, strict=True)), "theta_q": theta_q}
 
 
-def _log_uniform(fraction: float, low: float, high: float) -> float:
-    return low * (high / low) ** fraction
+@final
+class ScaledCascade(Ladder):
+    """A cascade whose variances and risk premia each scale by a power of b from one factor to the next."""
+
+    name: ClassVar[str] = "cascade-scaled"
+    description: ClassVar[str] = "Cascade whose risks and affine risk premia scale across factors"
+    explosive: ClassVar[tuple[str, ...]] = ("gamma1", "gamma2", "s1", "s2")
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        def exponent(name: str, of: str) -> Parameter:
+            return Parameter(name, f"power of b by which {of} scales", unit=0.5, limits=(-20, 20))
+
+        return (
+            KAPPA1,
+            *self.if_several(B),
+            dataclasses.replace(SIGMA, meaning="volatility of factor 1"),
+            THETA,
+            Parameter("gamma0", "constant risk premium of factor 1", unit=0.005),
+            *self.if_several(Parameter("gamma1", "minus its loading on the slower neighbour", unit=0.1)),
+            Parameter("gamma2", "its loading on the factor itself", unit=0.1),
+            *self.if_several(exponent("s_sigma", "variance"), *(exponent(f"s{i}", f"gamma{i}") for i in range(3))),
+        )
+
+    def volatilities(self, params: Params) -> Array:
+        return params["sigma"] * jnp.sqrt(self._scale(params, "s_sigma"))
+
+    def neutral(self, params: Params) -> Diffusion:
+        physical, eye = self.physical(params), jnp.eye(self.factors)
+        constant, slower, own = (params.get(f"gamma{i}", 0.0) * self._scale(params, f"s{i}") for i in range(3))
+        drift = physical.drift - constant + slower * params["theta"] * eye[0]
+        reversion = physical.reversion + jnp.diag(own) - slower[:, None] * jnp.eye(self.factors, k=-1)
+        return Diffusion(drift, reversion, physical.volatility)
+
+    def simpler(self) -> list[Precursor]:
+        def lift(params: Values) -> Values:
+            rest = dict.fromkeys(["gamma1", "gamma2", "s_sigma", "s0", "s1", "s2"], 0.0)
+            return params | rest | {"gamma0": params["kappa1"] * (params["theta"] - params["theta_q"])}
+
+        def vary(params: Values, uniform: np.ndarray, scales: Scales) -> Values:
+            slopes = {f"gamma{i}": params["kappa1"] * spread(uniform[i - 1], -1, 1) for i in (1, 2)}
+            return params | slopes | {f"s{i}": spread(uniform[i + 2], -1, 1) for i in range(3)}
+
+        return [Precursor(plain_cascade(self), lift, vary)]
+
+    def _scale(self, params: Params, exponent: str) -> Array:
+        if self.factors == 1:
+            return jnp.ones(1)
+        return jnp.exp(jnp.log(params["b"]) * params[exponent] * np.arange(self.factors))
+
+
+@final
+class PremiumCascade(Ladder):
+    """A cascade whose prices of risk move with the factors.
+
+    Args:
+        premium: With "rank-one", one combination λ'x drives them all, and K gains sigma·l·λ' under Q.
+            With "full", it gains sigma·Λ for a free matrix.
+    """
+
+    premium: str = eqx.field(static=True, default="rank-one", kw_only=True)
+
+    name: ClassVar[str] = "cascade-premium"
+    description: ClassVar[str] = "Cascade with time-varying risk premia"
+    explosive: ClassVar[tuple[str, ...]] = ("sigma", "lambda")
+
+    def __check_init__(self) -> None:
+        require_choice("premium", self.premium, ("rank-one", "full"))
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        shares = [
+            Parameter(name, f"exposure of shock {name[1:]} to the premium", unit=0.5) for name in self.unit_length
+        ]
+        loadings = [Parameter(name, "loading of a price of risk on a factor", unit=10.0) for name in self._loadings]
+        return (KAPPA1, *self.if_several(B), SIGMA, THETA, THETA_Q, *shares, *loadings)
+
+    @property
+    def unit_length(self) -> list[str]:
+        return [f"l{j + 1}" for j in range(self.factors)] if self.premium == "rank-one" and self.factors > 1 else []
+
+    def neutral(self, params: Params) -> Diffusion:
+        constant = self.with_constant_premium(params)
+        return dataclasses.replace(constant, reversion=constant.reversion + params["sigma"] * self._matrix(params, jnp))
+
+    def canonical(self, params: Values) -> Values:
+        """l has unit length, and its entry of largest size is positive."""
+        shares = np.array([params[name] for name in self.unit_length])
+        if not shares.any():
+            return params
+        size = np.linalg.norm(shares) * np.sign(shares[np.abs(shares).argmax()])
+        scaled = {name: params[name] / size for name in self.unit_length}
+        return params | scaled | {name: params[name] * size for name in self._loadings}
+
+    def simpler(self) -> list[Precursor]:
+        if self.premium == "full":
+            rank_one = dataclasses.replace(self, premium="rank-one")
+
+            def spell_out(params: Values) -> Values:
+                return params | dict(zip(self._loadings, rank_one._matrix(params, np).ravel(), strict=True))
+
+            def shake(params: Values, uniform: np.ndarray, scales: Scales) -> Values:
+                size = params["kappa1"] / params["sigma"]
+                shifts = zip(self._loadings, size * (2 * uniform - 1), strict=False)
+                return params | {name: params[name] + shift for name, shift in shifts}
+
+            return [Precursor(rank_one, spell_out, shake)]
+
+        def lift(params: Values) -> Values:
+            return params | dict.fromkeys(self.unit_length, self.factors**-0.5) | dict.fromkeys(self._loadings, 0.0)
+
+        def vary(params: Values, uniform: np.ndarray, scales: Scales) -> Values:
+            return self.canonical(params | dict(zip(self.unit_length, 2 * uniform - 1, strict=False)))
+
+        return [Precursor(plain_cascade(self), lift, vary)]
+
+    @property
+    def _loadings(self) -> list[str]:
+        indices = range(1, self.factors + 1)
+        if self.premium == "full":
+            return [f"lambda{i}_{j}" for i in indices for j in indices]
+        return [f"lambda{j}" for j in indices]
+
+    def _matrix(self, params: Mapping[str, Any], xp: Any) -> Any:
+        loadings = xp.array([params[name] for name in self._loadings])
+        if not self.unit_length:
+            return loadings.reshape(self.factors, self.factors)
+        return xp.outer(xp.array([params[name] for name in self.unit_length]), loadings)

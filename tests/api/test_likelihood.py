@@ -15,15 +15,16 @@ from tests.simulated import TRUTH, with_holes
 MODEL = jc.Cascade(3)
 
 
-@pytest.mark.parametrize("index", range(5))
+@pytest.mark.parametrize("index", range(9))
 def test_likelihood_and_gradient_equal_the_golden_ones(shared, index):
     cases = shared.golden("loglik")
-    assert len(cases) == 5
+    assert len(cases) == 9
     case = cases[index]
-    model, panel = jc.get_model("cascade", case["factors"]), shared.panel(case["panel"])
+    model, panel = jc.get_model(case["model"], case["factors"]), shared.panel(case["panel"])
     assert_allclose(jc.loglik(model, panel, case["params"]), case["loglik"], rtol=1e-7)
-    score, golden = jc.score(model, panel, case["params"]), list(case["gradient"].values())
-    assert_allclose(score[list(case["gradient"])], golden, rtol=0, atol=1e-4 * np.abs(golden).max())
+    if case["model"] != "an":  # whose kinks leave it no gradient by differences
+        score, golden = jc.score(model, panel, case["params"]), list(case["gradient"].values())
+        assert_allclose(score[list(case["gradient"])], golden, rtol=0, atol=1e-4 * np.abs(golden).max())
 
 
 @pytest.mark.parametrize(

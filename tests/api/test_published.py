@@ -21,7 +21,7 @@ def default_fit(shared, panel, factors):
 
 
 def golden(shared, name, panel, factors):
-    return next(case for case in shared.golden(name) if (case["panel"], case["factors"]) == (panel, factors))
+    return shared.golden_case(name, "cascade", factors, panel)
 
 
 @pytest.mark.parametrize(("panel", "factors"), [(EARLY, 3), (EARLY, 15), (LATE, 6), (LATE, 10)])

@@ -67,8 +67,9 @@ def test_show_says_what_was_read_and_assumed(capsys, file):
     assert {label: row["quote"] for label, row in shown["series"].items()} == {"6m": "simple", "5y": "par"}
 
 
-def test_models_lists_every_parameter(capsys):
-    status, out, _ = run(capsys, "models")
+def test_models_lists_every_model_and_the_parameters_of_one(capsys):
+    assert all(name in run(capsys, "models")[1] for name in reference.MODELS)
+    status, out, _ = run(capsys, "models", "cascade")
     assert status == 0
     assert all(name in out for name in ("cascade", *PUBLISHED))
 

@@ -11,7 +11,7 @@ from tests.simulated import TRUTH, with_holes
 
 def test_the_stand_in_is_steady_and_close_to_the_true_likelihood(swaps):
     model = jc.Cascade(3)
-    stand_in = linear_stand_in(sample_of(model, swaps), swaps.maturities)
+    stand_in = linear_stand_in(model, sample_of(model, swaps), swaps.maturities)
     assert stand_in.steady
     value = Likelihood(model, stand_in, Coordinates.natural(6)).value(np.array(list(TRUTH.values())))
     assert_allclose(value, jc.loglik(model, swaps, TRUTH), rtol=0.01)

@@ -12,7 +12,7 @@ def P(tau):
 
 def rates(kinds, maturities, coupons=2):
     quotes = k.make_quotes(kinds, maturities, coupons)
-    tau = quotes.maturities
+    tau = jnp.array(quotes.maturities)
     return k.quoted(quotes, -(0.02 + 0.01 * jnp.sqrt(tau)) * tau) / 100
 
 

@@ -30,11 +30,11 @@ def test_steady_path_sums_any_run_of_dates_and_ignores_padding():
 def test_steady_path_equals_the_scan_across_the_cascades_parameters(zeros, start):
     model, rates = jc.Cascade(12, start=start), jnp.array(zeros.rates)
     quotes, random = k.make_quotes(zeros.quotes, zeros.maturities), np.random.default_rng(0)
-    build = jax.jit(model.system)
+    build = jax.jit(model.system, static_argnums=2)
     for _ in range(60):
         kappa1, log_b, sigma, sigma_e = np.exp(random.uniform(*np.log([[1e-3, 0.01, 1e-3, 1e-3], [2, 2, 0.05, 1]])))
         params = TRUTH | {"kappa1": kappa1, "b": np.exp(log_b), "sigma": sigma, "sigma_e": sigma_e}
-        system = build(params, quotes, jnp.array(zeros.dt))
+        system = build(params, quotes, zeros.dt)
         terms = k.run_filter(system, rates, "kalman").terms[3:]
         assert_allclose(k.steady_loglik(system, rates, 3), terms.sum(), atol=1e-9 * np.abs(terms).sum(), rtol=0)
 

@@ -1,5 +1,4 @@
 import jax
-import jax.numpy as jnp
 import mpmath
 import numpy as np
 import pytest
@@ -11,11 +10,11 @@ from tests.simulated import TRUTH
 
 @pytest.mark.parametrize("index", range(6))
 def test_loadings_equal_the_golden_ones(shared, x64, index):
-    cases = shared.golden("loadings")
+    cases = [case for case in shared.golden("loadings") if case["model"] == "cascade"]
     assert len(cases) == 6
     case = cases[index]
     tau, b, c = (np.array([row[key] for row in case["coefficients"]]) for key in ("tau", "b", "c"))
-    bonds = jc.Cascade(case["factors"]).bonds(case["params"], jnp.array(tau), jnp.array(1 / 52))
+    bonds = jc.Cascade(case["factors"]).bonds(case["params"], np.array(tau), 1 / 52)
     for ours, golden in ((bonds.b, b), (bonds.c, c)):
         assert (np.abs(ours - golden) <= 1e-10 * np.maximum(1, np.abs(golden))).all()
 
@@ -31,7 +30,7 @@ def test_loadings_equal_the_closed_form_in_high_precision_for_any_ratio(x64, n, 
             return float(sum(w * -mpmath.expm1(-x * t) for w, x in zip(weights, kappa[j:], strict=True)) / kappa[j])
 
         exact = [[loading(j, t) for j in range(n)] for t in tau]
-    assert_allclose(jc.Cascade(n).bonds(params, jnp.array(tau), jnp.array(1 / 52)).b, exact, rtol=1e-12, atol=1e-12)
+    assert_allclose(jc.Cascade(n).bonds(params, np.array(tau), 1 / 52).b, exact, rtol=1e-12, atol=1e-12)
 
 
 def test_one_factor_is_vasiceks_model(x64):
@@ -40,7 +39,7 @@ def test_one_factor_is_vasiceks_model(x64):
     c = (mean - sigma**2 / (2 * kappa**2)) * (tau - b) + sigma**2 * b**2 / (4 * kappa)
     model = jc.Cascade(1)
     assert "b" not in model.names
-    bonds = model.bonds(TRUTH, jnp.array(tau), jnp.array(1 / 52))
+    bonds = model.bonds(TRUTH, np.array(tau), 1 / 52)
     assert_allclose(bonds.b[:, 0], b, rtol=1e-13)
     assert_allclose(bonds.c, c, rtol=1e-10)
 
@@ -49,7 +48,7 @@ def test_a_whole_likelihood_lowers_for_cuda(x64, swaps):
     quotes = jc.kernels.make_quotes(swaps.quotes, swaps.maturities)
 
     def loglik(params, rates):
-        return jc.kernels.run_filter(jc.Cascade(3).system(params, quotes, jnp.array(swaps.dt)), rates).terms.sum()
+        return jc.kernels.run_filter(jc.Cascade(3).system(params, quotes, swaps.dt), rates).terms.sum()
 
     exported = jax.export.export(jax.jit(jax.grad(loglik)), platforms=["cuda"])(TRUTH, swaps.rates.to_numpy())
     assert "cusolver" in exported.mlir_module() or "stablehlo.cholesky" in exported.mlir_module()

@@ -1,0 +1,163 @@
+"""The order of a global search: the simpler models first, then each stage that suits this one."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcascade.data import Panel
+from jaxcascade.estimation.climb import climb, most_steps, stand_at
+from jaxcascade.estimation.coordinates import Bounds, by_name, search_space
+from jaxcascade.estimation.crowd import race
+from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.runtime import Workers
+from jaxcascade.estimation.sample import sample_of
+from jaxcascade.estimation.search import POLISHED, Basin, Progress, Search
+from jaxcascade.estimation.starts import draw_starts, panel_scales, unit_cube
+from jaxcascade.estimation.suitability import bind
+from jaxcascade.estimation.surrogate import linear_stand_in
+from jaxcascade.kernels import LinearQuotes
+from jaxcascade.models import Model
+from jaxcascade.models.hints import Precursor, Values
+
+_FEW_PARAMETERS = 8
+_MOST_SEEDS, _SEED_MARGIN = 3, 40.0  # of a simpler model's basins
+_SOFTNESS = 1.0
+
+
+class Found(NamedTuple):
+    basins: list[Basin]  # best first
+    starts: int
+
+
+class Task(NamedTuple):
+    """One model's search, and its true likelihood."""
+
+    search: Search
+    likelihood: Likelihood
+
+
+@dataclass
+class Strategy:
+    """What the searches of a model and of its precursors share."""
+
+    panel: Panel
+    filter: str | None
+    seed: int
+    workers: Workers
+    progress: Progress
+    _fitted: dict[Model, list[tuple[Values, float]]] = field(default_factory=dict)
+
+    def task(self, model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None, label: str = "") -> Task:
+        space = search_space(model, bounds, fixed)
+        search = Search(space, self.workers, lambda stage, *counts: self.progress(label + stage, *counts))
+        return Task(search, Likelihood(model, sample_of(model, self.panel, self.filter), space.coordinates))
+
+    def find(
+        self, task: Task, bounds: Bounds | None, fixed: Mapping[str, float] | None, starts: int | None, own: Values
+    ) -> Found:
+        """The true likelihood's leading basins. `own` is the user's start, perhaps of only some parameters."""
+        search, likelihood = task
+        model, space = likelihood.model, search.space
+        precursors = model.precursors()
+        seeds = [self._seeds(model, precursor, bounds, fixed) for precursor in precursors]
+
+        surrogate = self._surrogate(likelihood)
+        at_once, most = _effort(surrogate, int((~space.fixed).sum()))
+        lifted = [space.point(params) for of_one in seeds for params, _ in of_one]
+        if not any(seeds[:1]):
+            draws = draw_starts(model, self.panel, starts or model.crowd or most, self.seed)
+        elif vary := precursors[0].vary:
+            crowd = model.crowd if model.errors == "common" else 0
+            cube, scales = unit_cube(model, starts or crowd or most, self.seed), panel_scales(self.panel)
+            draws = [vary(seeds[0][0][0], uniform, scales) for uniform in cube]
+        else:
+            draws = []
+        points = [space.point(draw) for draw in draws]
+        raced = len(points) if model.crowd and model.errors == "common" and len(points) > most else 0
+        if raced:
+            points = self._leaders(task, points)[:most]
+
+        surrogate.compile_gradient((lifted + points)[0])
+        basins = search.hop(surrogate, search.explore(surrogate, lifted + points, at_once, stop_early=starts is None))
+        used = raced + len(lifted) if raced else sum(basin.hits for basin in basins)
+        basins = search.shortlist(basins)
+        if own:
+            search.progress("Climbing from your start", 0, 1)
+            basins.append(self.climb_from(task, space.point(space.params((lifted + points)[0]) | own), hits=1))
+        basins = search.polish(likelihood, basins)
+
+        # Whatever the surrogate made of them, the fit ends no lower than a model that it nests.
+        beaten = [space.point(of_one[0][0]) for of_one in seeds if of_one and of_one[0][1] > basins[0].summit.value]
+        if beaten:
+            basins = search.polish(likelihood, basins + [self.climb_from(task, point, hits=0) for point in beaten])
+        if likelihood.sample.filter not in ("kalman", "chen-scott"):
+            basins = search.walk(likelihood, basins, model.anchor(panel_scales(self.panel)))
+        return Found(basins, used + bool(own))
+
+    def climb_from(self, task: Task, point: np.ndarray, hits: int) -> Basin:
+        """On the true likelihood, however poor the point looks."""
+        space, foot = task.search.space, stand_at(task.likelihood, point)
+        return Basin(climb(task.likelihood, space, foot, POLISHED, most_steps(space)), hits)
+
+    def _seeds(
+        self, model: Model, precursor: Precursor, bounds: Bounds | None, fixed: Mapping[str, float] | None
+    ) -> list[tuple[Values, float]]:
+        """A simpler model's leading estimates as starts for ours, each with that model's likelihood."""
+        simpler = bind(precursor.model, self.panel, self.filter)
+        if simpler not in self._fitted:
+            bounds, fixed = _inherited(model, simpler, bounds, "bounds"), _inherited(model, simpler, fixed, "fixed")
+            task = self.task(simpler, bounds, fixed, f"Simpler model {len(self._fitted) + 1}: ")
+            self._fitted[simpler] = []
+            summits = [basin.summit for basin in self.find(task, bounds, fixed, None, {}).basins[:_MOST_SEEDS]]
+            for summit in summits:
+                if summit.value > summits[0].value - _SEED_MARGIN:
+                    params = task.search.space.params(summit.point)
+                    if model.copies == 0 and simpler.copies:
+                        params |= dict(zip(model.factor_names, task.likelihood.first_state(summit.point), strict=True))
+                    self._fitted[simpler].append((params, summit.value))
+        return [(precursor.lift(params), value) for params, value in self._fitted[simpler]]
+
+    def _surrogate(self, likelihood: Likelihood) -> Likelihood:
+        """A cheaper or smoother likelihood with nearly the same basins, where there is one."""
+        model, sample = likelihood.model, likelihood.sample
+        is_cheapest = sample.filter == "chen-scott" or (isinstance(sample.quotes, LinearQuotes) and not model.gaussian)
+        if model.affine and not is_cheapest:
+            likelihood = dataclasses.replace(likelihood, sample=linear_stand_in(model, sample, self.panel.maturities))
+        return likelihood if model.gaussian else likelihood.softened(_SOFTNESS)
+
+    def _leaders(self, task: Task, points: list[np.ndarray]) -> list[np.ndarray]:
+        """Race by inversion, the one likelihood that is cheap in a batch, whichever filter the fit uses."""
+        scout, maturities = task.likelihood, self.panel.maturities
+        if scout.sample.filter != "chen-scott":
+            if len(maturities) <= scout.model.factors:
+                return points
+            exact = np.linspace(0, len(maturities) - 1, scout.model.factors + 2)[1:-1].round().astype(int)
+            exact = np.unique(exact) if len(set(exact)) == len(exact) else np.arange(len(exact))
+            sample = dataclasses.replace(self._surrogate(scout).sample, filter="chen-scott", steady=False)
+            scout = Likelihood(
+                scout.model.for_series(len(maturities), tuple(exact.tolist())), sample, scout.coordinates
+            )
+
+        def report(done: int, total: int) -> None:
+            task.search.progress("Racing starts in batches", done, total)
+
+        return list(race(scout, task.search.space, np.array(points), self.workers, report))
+
+
+def _effort(surrogate: Likelihood, parameters: int) -> tuple[int, int]:
+    """How many starts to climb at a time, and at most: fewer where each costs more."""
+    cheap = surrogate.sample.steady or surrogate.sample.filter == "chen-scott"
+    if parameters <= _FEW_PARAMETERS:
+        return (16, 64) if cheap else (8, 24)
+    return (16, 16) if cheap else (6, 6)
+
+
+def _inherited(model: Model, simpler: Model, given: Any, option: str) -> dict[str, Any]:
+    """The user's bounds or fixed values, on the parameters that the simpler model shares."""
+    names = simpler.names
+    return {
+        name: value for name, value in {**by_name(model, given, option), **dict(given or {})}.items() if name in names
+    }

@@ -1,0 +1,80 @@
+"""Whether a model, a filter and a panel go together."""
+
+import numpy as np
+
+from jaxcascade.data import Panel
+from jaxcascade.errors import InputError, printable, require_choice
+from jaxcascade.kernels.filters import FILTERS
+from jaxcascade.models import MODELS, Model
+
+
+def bind(model: Model, panel: Panel, filter: str | None) -> Model:
+    """The model with the pricing errors that this panel and filter give it, if they suit it."""
+    if model.non_negative:
+        _refuse_negative_rates(model, panel)
+    if model.copies and panel.rates.iloc[0].isna().all():
+        raise InputError(
+            f"{model.name} starts from the first curve, and {panel.rates.index[0]:%Y-%m-%d} has no rates. "
+            "Start the panel on a later date."
+        )
+    exact: tuple[int, ...] = ()
+    if choose_filter(model, panel, filter) == "chen-scott":
+        exact = model.exact_series(panel.maturities)
+        _require_invertible(model, panel, exact)
+    elif model.errors == "correlated":
+        raise InputError('Correlated errors need the filter "chen-scott". Choose that, or "per-maturity" errors.')
+    return model.for_series(len(panel.quotes), exact)
+
+
+def choose_filter(model: Model, panel: Panel, filter: str | None) -> str:
+    zeros = all(kind == "zero" for kind in panel.quotes)
+    if filter is None:
+        filter = model.preferred_filter or ("kalman" if zeros and model.affine else model.default_filter)
+    require_choice("filter", filter, FILTERS)
+    if filter == "kalman" and not (zeros and model.affine):
+        cause = "only `zero` quotes are" if model.affine else f"those of {model.name} are quadratic"
+        raise InputError(
+            f"The Kalman filter needs rates that are linear in the factors, and {cause}. "
+            'Choose the "unscented" or "extended" filter.'
+        )
+    if filter == "chen-scott" and not zeros:
+        raise InputError(
+            "Chen–Scott inversion needs `zero` quotes. For this panel choose a Kalman filter that takes any "
+            'quote: "unscented" or "extended".'
+        )
+    return filter
+
+
+def _refuse_negative_rates(model: Model, panel: Panel) -> None:
+    rates = panel.rates.to_numpy()
+    if len(negative := np.argwhere(rates < 0)):
+        row, column = negative[0]
+        others = ", ".join(name for name, family in MODELS.items() if not family.non_negative)
+        raise InputError(
+            f"{model.name} rules out negative rates, and {_cell(panel, row, column)} is {rates[row, column]:g}, the "
+            f"first of {len(negative)}. End the panel before that date, or use a model that allows them: {others}."
+        )
+
+
+def _require_invertible(model: Model, panel: Panel, exact: tuple[int, ...]) -> None:
+    missing, correlated = np.isnan(panel.rates.to_numpy()), model.errors == "correlated"
+    needed = np.isin(np.arange(missing.shape[1]), exact) | correlated
+    if len(gaps := np.argwhere(missing & needed)):
+        need = (
+            "With correlated errors, Chen–Scott inversion needs all"
+            if correlated
+            else "Chen–Scott inversion needs the exact"
+        )
+        raise InputError(
+            f'{need} rates on every date, and {_cell(panel, *gaps[0])} is missing. Choose the filter "kalman"'
+            + (', with "common" or "per-maturity" errors.' if correlated else ".")
+        )
+    if correlated and len(missing) <= 2 * missing.shape[1]:
+        raise InputError(
+            f"{len(missing)} dates are too few for the correlated errors of {missing.shape[1]} series. "
+            'Use fewer series, or "common" errors.'
+        )
+
+
+def _cell(panel: Panel, row: int, column: int) -> str:
+    return f'"{printable(panel.rates.columns[column])}" on {panel.rates.index[row]:%Y-%m-%d}'

@@ -1,0 +1,73 @@
+"""Affine bond prices in discrete time, one step for each dt (Realdon 2019, A.5 to A.7)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxcascade.kernels.bonds import AffineBonds
+from jaxcascade.kernels.dynamics import AffineDynamics, LinearDynamics
+from jaxcascade.kernels.flow import Flow, stepped_trajectory
+from jaxcascade.kernels.linalg import product
+from jaxcascade.kernels.precision import require_float64
+
+
+def gaussian_recursion(
+    neutral: LinearDynamics, short_rate: Float[Array, " factors"], maturities: np.ndarray, dt: float
+) -> AffineBonds:
+    """For Gaussian factors, where a step earns r = short_rate'x.
+
+    With z = (b, 1), b ← short_rate·dt + F'b is linear and c ← c + b'intercept − b'Qb/2 sums a quadratic form.
+    """
+    require_float64(neutral, short_rate)
+    n, half = len(short_rate), neutral.intercept[:, None] / 2
+    steps, interpolate = between_steps(maturities, dt)
+    growth = jnp.block([[neutral.transition.T - np.eye(n), dt * short_rate[:, None]], [jnp.zeros((1, n + 1))]])
+    W = jnp.block([[-neutral.shock_cov / 2, half], [half.T, jnp.zeros((1, 1))]])
+    z, c = stepped_trajectory(Flow(growth, W), jnp.eye(n + 1)[n], steps)
+    return interpolate(AffineBonds(z[:, :n], c))
+
+
+def squared_gaussian_recursion(
+    neutral: AffineDynamics, short_rate: Float[Array, " factors"], maturities: np.ndarray, dt: float
+) -> AffineBonds:
+    """For squared Gaussian shocks, diagonal or correlated. Prices are NaN from where the recursion explodes.
+
+    Each independent shock ξ adds a factor E exp(−uξ√v − wξ²) = exp(u²v / (2 + 4w)) / √(1 + 2w) to the price.
+    """
+    require_float64(neutral, short_rate)
+    steps, interpolate = between_steps(maturities, dt)
+
+    def convexity(b: Array) -> tuple[Array, Array]:
+        w = product(b, neutral.squares)
+        return product(b, neutral.volatility) ** 2 / (2 + 4 * w), w
+
+    def step(b: Array, _: None) -> tuple[Array, Array]:
+        return dt * short_rate[None] + product(b, neutral.transition) - product(convexity(b)[0], neutral.slope), b[0]
+
+    # Only b needs the loop. Each step's addition to c follows from it, for all steps at once.
+    _, b = lax.scan(jax.checkpoint(step, prevent_cse=False), jnp.zeros((1, len(short_rate))), length=steps[-1] + 1)
+    gain, w = convexity(b[:-1])
+    c = jnp.cumsum(b[:-1] @ neutral.intercept - gain @ neutral.level + jnp.log1p(2 * w).sum(1) / 2)
+    return interpolate(AffineBonds(b[steps], c[steps - 1]))
+
+
+def between_steps(maturities: np.ndarray, dt: float) -> tuple[np.ndarray, Callable[[Any], Any]]:
+    """The whole steps around the maturities, and the map from bonds at those to bonds at the maturities.
+
+    Yields are linear between two steps, and flat below the first.
+    """
+    exact = np.asarray(maturities) / dt
+    place = np.maximum(np.where(np.abs(exact - exact.round()) < 1e-9, exact.round(), exact), 1)
+    steps, sides = np.unique(np.r_[np.floor(place), np.ceil(place)].astype(int), return_inverse=True)
+    sides = sides.reshape(2, -1)
+    weights = np.array([1 - place % 1, place % 1]) * exact / steps[sides]
+
+    def blend(x: Array) -> Array:
+        return jnp.sum(np.expand_dims(weights, tuple(range(2, x.ndim + 1))) * x[sides], axis=0)
+
+    return steps, lambda bonds: jax.tree.map(blend, bonds)

@@ -1,0 +1,135 @@
+"""What all of Realdon's (2019) models share: discrete steps, three kinds of shock, and his filter starts."""
+
+import abc
+import dataclasses
+import math
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxcascade import kernels
+from jaxcascade.errors import require_choice
+from jaxcascade.kernels import AffineDynamics, Diffusion, Gaussian, LinearDynamics
+from jaxcascade.kernels.bonds import Bonds
+from jaxcascade.kernels.dynamics import Dynamics
+from jaxcascade.models.base import Model, Params
+from jaxcascade.models.hints import Precursor
+from jaxcascade.models.parameter import Parameter
+
+_COPIES, _FIRST_GUESS = 200, 0.01
+
+
+def drift(name: str, meaning: str, non_negative: bool) -> Parameter:
+    return Parameter(name, meaning, above=0 if non_negative else -math.inf, closed=non_negative, unit=0.01)
+
+
+class DiscreteModel(Model):
+    """A model whose step is the panel's own. The last factor is the short rate, or its root.
+
+    Args:
+        start: "copies" runs the filter through 200 copies of the first curve, to find the first state.
+            "estimated" makes that state a parameter. "stationary" starts from the long-run distribution.
+    """
+
+    start: str = eqx.field(static=True, default="copies", kw_only=True)
+
+    burn_in: ClassVar[int] = 1
+    default_filter: ClassVar[str] = "extended"
+
+    def __check_init__(self) -> None:
+        require_choice("filter start", self.start, ("copies", "estimated", "stationary"))
+
+    @property
+    @abc.abstractmethod
+    def step_parameters(self) -> tuple[Parameter, ...]:
+        """The parameters of the factors' steps."""
+
+    @abc.abstractmethod
+    def coefficients(self, params: Params) -> tuple[Diffusion, Diffusion]:
+        """His μ, κ and S, under P and under Q."""
+
+    @abc.abstractmethod
+    def speed_names(self, params: Params) -> dict[str, Array]:
+        """Each speed that the length of a step limits, under the name that a message gives it."""
+
+    @property
+    def drivers(self) -> tuple[int, ...]:
+        """For each shock, the factor that is its variance. A factor that drives its own stays non-negative."""
+        return ()
+
+    def earlier(self) -> list[Precursor]:
+        """The models to fit first, where the first state is not a parameter."""
+        return []
+
+    @property
+    def own_parameters(self) -> tuple[Parameter, ...]:
+        names = self.factor_names if self.start == "estimated" else []
+        units = [1.0 if self.drivers and set(self.drivers) == {j} else 0.1 for j in range(len(names))]
+        first = [Parameter(x, f"factor {x[1:]} on the first date", unit=u) for x, u in zip(names, units, strict=True)]
+        return (*self.step_parameters, *first)
+
+    @property
+    def copies(self) -> int | None:
+        return {"copies": _COPIES, "estimated": 0, "stationary": None}[self.start]
+
+    def dynamics(self, params: Params, dt: float) -> Dynamics:
+        return self._step(*self.coefficients(params), dt)
+
+    def bonds(self, params: Params, maturities: np.ndarray, dt: float) -> Bonds:
+        neutral, last = self.coefficients(params)[1], jnp.eye(self.factors)[-1]
+        step = self._step(neutral, neutral, dt)
+        if not isinstance(step, LinearDynamics):
+            return kernels.squared_gaussian_recursion(step, last, maturities, dt)
+        if self.affine:
+            return kernels.gaussian_recursion(step, last, maturities, dt)
+        return kernels.quadratic_recursion(step, jnp.diag(last), maturities, dt)
+
+    def initial_belief(self, params: Params, dynamics: Dynamics) -> Gaussian:
+        if self.start == "stationary":
+            return kernels.stationary(dynamics)
+        mean = [params[name] if self.start == "estimated" else _FIRST_GUESS for name in self.factor_names]
+        return Gaussian(jnp.array(mean), jnp.zeros((self.factors, self.factors)))
+
+    def conditions(self, params: Params, dt: float) -> dict[str, Any]:
+        """A step that overshoots by more than the gap is unstable."""
+        positive = {f"{name}·dt < 1": params[name] * dt < 1 for name in self.non_negative_speeds}
+        stable = {f"{name}·dt < 2": value * dt < 2 for name, value in self.speed_names(params).items()}
+        return positive | stable | self.joint_conditions(params)
+
+    def joint_conditions(self, params: Params) -> dict[str, Any]:
+        return {}
+
+    @property
+    def non_negative_speeds(self) -> tuple[str, ...]:
+        """The Q speeds of the non-negative factors, which a step may not overshoot at all."""
+        return ()
+
+    def speeds(self, params: Params) -> Array:
+        return jnp.diag(self.coefficients(params)[0].reversion)
+
+    def simpler(self) -> list[Precursor]:
+        if self.start != "estimated":
+            return self.earlier()
+        # With its own errors, this model starts from itself with a common one, and that is enough.
+        return [Precursor(dataclasses.replace(self, start="copies"), dict, None)] if self.errors == "common" else []
+
+    def _step(self, measure: Diffusion, neutral: Diffusion, dt: float) -> Dynamics:
+        """ψ and k complete each non-negative factor's step to a square, under Q; P takes the same values."""
+        mean = kernels.euler_step(measure, dt)
+        if not self.drivers:
+            return mean
+        drivers, S = np.array(self.drivers), measure.volatility
+        own = drivers == np.arange(self.factors)
+        kept = 1 - jnp.diag(neutral.reversion)[drivers] * dt
+        return AffineDynamics(
+            mean.intercept,
+            mean.transition,
+            S * math.sqrt(dt),
+            level=neutral.drift[drivers] * dt / kept,
+            slope=jnp.eye(self.factors)[drivers],
+            squares=jnp.diag(own * jnp.diag(S) ** 2 * dt / (4 * kept)),
+            non_negative=tuple(own.tolist()),
+        )

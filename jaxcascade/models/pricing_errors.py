@@ -1,0 +1,50 @@
+"""The parameters of the pricing errors, which depend on the panel."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxcascade.models.hints import Scales, Values
+from jaxcascade.models.parameter import Parameter, pricing_error
+
+_TIGHT = 0.1  # of the common error, for a series that a start prices almost exactly
+
+
+class Layout(NamedTuple):
+    series: int
+    exact: tuple[int, ...] = ()  # the columns that have no error
+
+    @property
+    def noisy(self) -> list[int]:
+        return [column for column in range(self.series) if column not in self.exact]
+
+
+def error_parameters(kind: str, layout: Layout | None) -> tuple[Parameter, ...]:
+    """Before the panel is known, one series stands for all."""
+    noisy = (layout or Layout(1)).noisy
+    if kind == "correlated" or not noisy:
+        return ()
+    if kind == "common":
+        return (pricing_error("sigma_e", "standard deviation of pricing errors, percent"),)
+    return tuple(
+        pricing_error(f"sigma_e{column + 1}", f"standard deviation of series {column + 1}'s pricing errors, percent")
+        for column in noisy
+    )
+
+
+def error_variances(kind: str, layout: Layout, params: Mapping[str, Array]) -> Array:
+    """Zero for a series that has no error, or no parameter for it."""
+    variances = jnp.zeros(layout.series)
+    if names := [parameter.name for parameter in error_parameters(kind, layout)]:
+        variances = variances.at[np.array(layout.noisy)].set(jnp.array([params[name] for name in names]) ** 2)
+    return variances
+
+
+def vary_errors(names: list[str], factors: int, params: Values, uniform: np.ndarray, scales: Scales) -> Values:
+    """The modes differ by which series the factors price almost exactly: draw one from each stretch of the curve."""
+    count = min(factors, len(names) // 2, len(uniform))
+    tight = ((np.arange(count) + uniform[:count]) * len(names) / max(count, 1)).astype(int)
+    return params | {names[i]: _TIGHT * params[names[i]] for i in tight}
