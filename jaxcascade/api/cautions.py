@@ -20,10 +20,12 @@ _COLLINEAR = 0.999  # a squared partial correlation
 _FAR = 0.2  # in decimals; twenty percentage points
 
 
-def cautions(result: "FitResult") -> list[JaxcascadeWarning]:
+def cautions(result: "FitResult", caveat: str | None) -> list[JaxcascadeWarning]:
     found: list[JaxcascadeWarning] = []
     if not result.converged:
         found.append(ConvergenceWarning(f"The fit did not converge, and has no standard errors. {result.message}"))
+    if caveat:
+        found.append(IdentificationWarning(caveat))
     for parameter in result.model.parameters:
         if (name := parameter.name) in result.at_bound:
             where = _bound(parameter, result)

@@ -34,7 +34,7 @@ def fit(
         fixed: Values by name, which are not estimated.
         initial: Your own start. If it gives every free parameter, the fit climbs from it alone, unless
             `starts` asks for a global search beside it. A partial one is completed, and joins the search.
-        filter: "kalman", "extended", "unscented", "iterated" or "chen-scott". By default, rates that are linear in
+        filter: "kalman", "extended", "unscented", "truncated" or "chen-scott". By default, rates that are linear in
             the factors get the Kalman filter, and any others the filter of the model's paper.
         seed: For the starts.
         starts: How many. By default they run in rounds, until three of them agree on the best basin or the

@@ -148,7 +148,7 @@ class FitResult:
     @property
     def warnings(self) -> list[JaxcascadeWarning]:
         """What `fit` warned of."""
-        return cautions(self)
+        return cautions(self, self._estimate.caveat)
 
     def summary(self) -> Summary:
         """Everything above as text, which prints as it is in a console or a notebook."""

@@ -23,7 +23,7 @@ def fit(
     bound: Annotated[list[str] | None, _repeated("--bound", "NAME=LOW:HIGH", "Either end may be empty.")] = None,
     fixed: Annotated[list[str] | None, _repeated("--fixed", "NAME=VALUE", "Hold a parameter.")] = None,
     initial: Annotated[list[str] | None, _repeated("--initial", "NAME=VALUE", "Your own start.")] = None,
-    filter: Annotated[str | None, typer.Option(help="kalman, extended, unscented, iterated or chen-scott.")] = None,
+    filter: Annotated[str | None, typer.Option(help="kalman, extended, unscented, truncated or chen-scott.")] = None,
     starts: Annotated[int | None, typer.Option(help="How many starts, in place of the model's own.")] = None,
     seed: Annotated[int, typer.Option(help="For the starts.")] = 0,
     cov: Annotated[str, typer.Option(help="sandwich, opg, hessian or hac.")] = "sandwich",

@@ -4,23 +4,60 @@ A smooth likelihood may also fall steeply, but its fall spreads along the step. 
 however often the step is halved.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxcascade.estimation.climb import metric_root
+from jaxcascade.estimation.inference import Information
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.search import Search
 
-_NUDGE, _FARTHEST = 1e-4, 0.05  # in search coordinates
+_NUDGE, _FARTHEST = 1e-4, 0.1  # in search coordinates
 _SUSPECTS, _HALVINGS = 3, 12
 _LEAST_JUMP, _LEAST_SHARE = 2.0, 0.02  # in log likelihood, and of the whole step's fall
 
 
-def find_cliff(search: Search, likelihood: Likelihood, point: np.ndarray, hessian: np.ndarray) -> str | None:
-    """Look a nudge away in each parameter, and a standard error away along each axis of the Hessian."""
+class _Cliff(NamedTuple):
+    height: float
+    name: str  # of the parameter that mostly leads to it
+
+
+def cliff_at_hand(search: Search, likelihood: Likelihood, point: np.ndarray, hessian: np.ndarray) -> str | None:
+    """Look a nudge away in each parameter, and one of the Hessian's standard errors away along each of its axes."""
+    fixed = search.space.fixed
+    axes = metric_root(np.nan_to_num(hessian, posinf=0.0, neginf=0.0), fixed).T
+    if cliff := _highest(search, likelihood, point, np.vstack([_NUDGE * np.eye(len(point))[~fixed], axes])):
+        return (
+            f"The best point is on the edge of a cliff: the likelihood jumps by {cliff.height:,.0f} within a small "
+            f"change, mostly of {cliff.name}, where the filter takes another path. {_remedy(likelihood)}"
+        )
+    return None
+
+
+def cliff_in_sight(search: Search, likelihood: Likelihood, point: np.ndarray, information: Information) -> str | None:
+    """Look two sandwich errors away in each parameter alone."""
+    errors = np.sqrt(np.nan_to_num(np.diag(information.covariance("sandwich"))))
+    steps = np.linalg.solve(information.jacobian, np.diag(2 * errors)).T[errors > 0]
+    if cliff := _highest(search, likelihood, point, steps):
+        return (
+            f"The estimate is a smooth maximum, but the likelihood has a cliff of {cliff.height:,.0f} within two "
+            f"standard errors of {cliff.name}, where the filter takes another path. Its intervals and its rank among "
+            f"the modes are unreliable. {_remedy(likelihood)}"
+        )
+    return None
+
+
+def _remedy(likelihood: Likelihood) -> str:
+    if likelihood.model.affine:
+        return "A factor clipped at zero causes this: try a Gaussian model, or fewer factors."
+    other = "" if likelihood.sample.filter == "truncated" else 'choose the filter "truncated", or '
+    return f"Near zero rates the sign of a factor is unclear: {other}end the sample before rates come near zero."
+
+
+def _highest(search: Search, likelihood: Likelihood, point: np.ndarray, steps: np.ndarray) -> _Cliff | None:
     space = search.space
-    axes = metric_root(np.nan_to_num(hessian, posinf=0.0, neginf=0.0), space.fixed).T
-    axes *= np.minimum(1, _FARTHEST / np.abs(axes).max(axis=1, keepdims=True))
-    steps = np.vstack([_NUDGE * np.eye(len(point))[~space.fixed], axes])
+    steps = steps * np.minimum(1, _FARTHEST / np.abs(steps).max(axis=1, keepdims=True))
     ends = np.clip(point + np.vstack([steps, -steps]), space.lower, space.upper)
 
     def value(at: np.ndarray) -> float:
@@ -44,13 +81,4 @@ def find_cliff(search: Search, likelihood: Likelihood, point: np.ndarray, hessia
     jumps = list(search.workers.map(jump, suspects))
     if max(jumps, default=0.0) < _LEAST_JUMP:
         return None
-    worst = suspects[int(np.argmax(jumps))]
-    name = space.names[np.abs(ends[worst] - point).argmax()]
-    remedy = "Try another model, or another sample."
-    if not space.model.affine:
-        other = "" if likelihood.sample.filter == "iterated" else 'choose the filter "iterated", or '
-        remedy = f"Near zero rates a factor's sign is unclear: {other}end the sample before rates come near zero."
-    return (
-        f"The best point is on the edge of a cliff: the likelihood jumps by {max(jumps):,.0f} within a small "
-        f"change, mostly of {name}, where the filter takes another path. {remedy}"
-    )
+    return _Cliff(max(jumps), space.names[np.abs(ends[suspects[int(np.argmax(jumps))]] - point).argmax()])

@@ -12,7 +12,7 @@ from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runtime import Compiled, Workers
 
 _WIDTH = 32  # of every batch, so that one program serves them all
-_STEPS, _KEPT, _TOLERANCE = 30, 0.25, 0.05
+_STEPS, _FINALISTS, _TOLERANCE = 24, 64, 0.05
 
 _AXES = optimiser.Problem(None, None, None, 0, None)
 _begin = Compiled(jax.vmap(optimiser.begin, (_AXES, 0, 0, 0)))
@@ -22,18 +22,16 @@ _advance = Compiled(jax.vmap(optimiser.advance, (_AXES, 0, 0, 0)))
 def race(
     likelihood: Likelihood, space: SearchSpace, points: np.ndarray, workers: Workers, report: Callable[[int, int], None]
 ) -> np.ndarray:
-    """Where the leaders stand, best first. Each heat climbs all that are left, and keeps the highest quarter."""
-    while True:
+    """Where the leaders stand, best first. All climb in the first heat, and the highest in two more."""
+    for _ in range(3):
         batches = [np.resize(points[i : i + _WIDTH], (_WIDTH, points.shape[1])) for i in range(0, len(points), _WIDTH)]
         results = []
         for result in workers.map(lambda batch: _heat(likelihood, space, batch), batches):
             results.append(result)
             report(len(results), len(batches))
         reached, values = (np.concatenate(part)[: len(points)] for part in zip(*results, strict=True))
-        ranked = reached[np.argsort(-np.nan_to_num(values, nan=-np.inf), kind="stable")]
-        if len(points) <= 2 * _WIDTH:
-            return ranked
-        points = ranked[: max(2 * _WIDTH, int(_KEPT * len(points)))]
+        points = reached[np.argsort(-np.nan_to_num(values, nan=-np.inf), kind="stable")][:_FINALISTS]
+    return points
 
 
 def _heat(likelihood: Likelihood, space: SearchSpace, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -32,6 +32,7 @@ class Estimate:
     values: np.ndarray
     converged: bool
     message: str
+    caveat: str | None
     free: int  # how many numbers were estimated
     fixed: np.ndarray
     at_bound: np.ndarray  # not counting the fixed
@@ -91,7 +92,7 @@ def estimate(
                 "and any values given in `initial`, `fixed` or `bounds`."
             )
         progress("Standard errors", 0, 1)
-        point, evaluation, information, message = certify(search, likelihood, best.summit.point)
+        point, evaluation, information, message, caveat = certify(search, likelihood, best.summit.point)
         progress("Standard errors", 1, 1)
 
     values, held = space.values(point), space.on_bound(point)
@@ -102,6 +103,7 @@ def estimate(
         values=values,
         converged=information is not None,
         message=message,
+        caveat=caveat,
         free=int((~space.fixed).sum()) - space.is_normalised(values) + model.concentrated,
         fixed=space.fixed,
         at_bound=held & ~space.fixed,

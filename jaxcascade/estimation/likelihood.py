@@ -121,7 +121,7 @@ def log_prices(point: Array, model: Model, sample: Sample, coordinates: Coordina
 
 def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> StateSpace:
     params = dict(zip(model.names, coordinates.values(point), strict=True))
-    system = model.system(params, sample.quotes, sample.dt)
+    system = model.system(params, sample.quotes, sample.dt, sample.rates[0])
     if isinstance(system.dynamics, AffineDynamics):
         softened = dataclasses.replace(system.dynamics, softness=jnp.asarray(sample.softness))
         system = dataclasses.replace(system, dynamics=softened)

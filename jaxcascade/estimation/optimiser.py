@@ -1,7 +1,7 @@
-"""L-BFGS within a box, as a pure state machine: it proposes a point, and is told the value and gradient.
+"""BFGS within a box, as a pure state machine: it proposes a point, and is told the value and gradient.
 
 The objective stays outside, so it is compiled once for all uses, and every step costs exactly one
-evaluation. optax keeps the curvature pairs; this file adds the metric, bounds, line search and stopping rule.
+evaluation. optax makes each curvature update; this file adds the metric, bounds, line search and stopping rule.
 """
 
 from typing import Any, NamedTuple
@@ -11,10 +11,16 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array
 
+from jaxcascade.kernels.batching import unsplit
+from jaxcascade.kernels.linalg import invert
+
 Given = Any  # a NumPy array on the host, and a JAX array inside the compiled step
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
 
+# Each pair is folded into the metric at once, so a memory of one forgets nothing.
+_BFGS = optax.scale_by_lbfgs(memory_size=1, scale_init_precond=False)
+_cholesky = unsplit(jnp.linalg.cholesky)
 _SUFFICIENT = 1e-4  # Armijo's constant
 _ROUNDING = 1e-12  # relative noise in a value
 _SHORTEST_STEP = 1e-7
@@ -36,17 +42,14 @@ class State(NamedTuple):
     gradient: Array
     trial: Array  # where to evaluate next
     length: Array  # of the trial step, as a share of the quasi-Newton step
-    inverse: Array  # minus the inverse Hessian, as estimated so far
-    memory: Any
+    root: Array  # of minus the inverse Hessian, as estimated so far
     promised: Array  # the gain that a whole quasi-Newton step expects
     status: Array
 
 
 def begin(problem: Problem, point: Array, value: Array, gradient: Array) -> State:
     """Start a climb from an evaluated point."""
-    origin = jnp.zeros_like(point)
-    _, memory = _lbfgs(point).update(origin, _lbfgs(point).init(origin), origin)
-    return _propose(problem, point, value, gradient, problem.root @ problem.root.T, memory, jnp.ones(()))
+    return _propose(problem, point, value, gradient, problem.root, jnp.ones(()))
 
 
 def advance(problem: Problem, state: State, value: Array, gradient: Array) -> State:
@@ -58,36 +61,29 @@ def advance(problem: Problem, state: State, value: Array, gradient: Array) -> St
 
     # The peak of the parabola through both values and the first slope.
     shrink = jnp.where(finite, jnp.clip(promised / (2 * (promised - gained)), 0.1, 0.5), 0.2)
-    moved = (state.trial, value, gradient, *_learn(problem, state, step, state.gradient - gradient), 1.0)
-    stayed = (state.point, state.value, state.gradient, state.inverse, state.memory, state.length * shrink)
+    moved = (state.trial, value, gradient, _learn(state.root, step, state.gradient - gradient), 1.0)
+    stayed = (state.point, state.value, state.gradient, state.root, state.length * shrink)
     return _propose(problem, *jax.tree.map(lambda a, b: jnp.where(accepted, a, b), moved, stayed))
 
 
-def _lbfgs(point: Array) -> Any:
-    return optax.scale_by_lbfgs(memory_size=max(24, 2 * len(point)), scale_init_precond=False)
-
-
-def _learn(problem: Problem, state: State, step: Array, change: Array) -> tuple[Array, Any]:
-    """Add a curvature pair, in the coordinates in which the first guess is the identity."""
+def _learn(root: Array, step: Array, change: Array) -> Array:
+    """Add a curvature pair, in the coordinates in which the estimate so far is the identity."""
+    step, change = invert(root)[0] @ step, change @ root
     # Powell's damping keeps the estimate positive definite where the surface is not concave.
-    expected = jnp.linalg.solve(state.inverse, step)
-    assumed, seen = step @ expected, step @ change
+    assumed, seen = step @ step, step @ change
     share = jnp.where(seen >= 0.2 * assumed, 1.0, 0.8 * assumed / (assumed - seen))
-    change = share * change + (1 - share) * expected
+    change = share * change + (1 - share) * step
 
-    # optax differences what it is given. Differencing against zero loses no digits.
-    zero, lbfgs = jnp.zeros_like(step), _lbfgs(step)
-    white_step = problem.root.T @ jnp.linalg.solve(problem.root @ problem.root.T, step)
-    _, memory = lbfgs.update(problem.root.T @ change, state.memory._replace(params=zero, updates=zero), white_step)
-    # With no further step, an update only applies the estimate. The bounds need it as a matrix.
-    applied = jax.vmap(lambda row: lbfgs.update(row, memory, white_step)[0])(problem.root)
-    return problem.root @ applied.T, memory
+    # optax differences what it is given, here against zero. With no further step, an update only applies the estimate.
+    zero = jnp.zeros_like(step)
+    _, memory = _BFGS.update(zero, _BFGS.init(zero), zero)
+    _, memory = _BFGS.update(change, memory, step)
+    learnt = root @ _cholesky(jax.vmap(lambda row: _BFGS.update(row, memory, step)[0])(jnp.eye(len(step))))
+    return jnp.where(jnp.isfinite(learnt).all(), learnt, root)
 
 
-def _propose(
-    problem: Problem, point: Array, value: Array, gradient: Array, inverse: Array, memory: Any, length: Array
-) -> State:
-    direction = _direction(problem, point, gradient, inverse)
+def _propose(problem: Problem, point: Array, value: Array, gradient: Array, root: Array, length: Array) -> State:
+    direction = _direction(problem, point, gradient, root @ root.T)
     bound = jnp.where(direction > 0, problem.upper, problem.lower)
     room = jnp.where(direction == 0, jnp.inf, (bound - point) / direction)
     length = jnp.minimum(length, jnp.min(problem.reach / jnp.abs(direction)))
@@ -97,7 +93,7 @@ def _propose(
     promised = gradient @ direction / 2
     stalled = ~(length >= _SHORTEST_STEP) | ~(promised >= -problem.tolerance)
     status = jnp.where(jnp.abs(promised) <= problem.tolerance, CONVERGED, jnp.where(stalled, STALLED, RUNNING))
-    return State(point, value, gradient, trial, taken, inverse, memory, promised, status)
+    return State(point, value, gradient, trial, taken, root, promised, status)
 
 
 def _direction(problem: Problem, point: Array, gradient: Array, inverse: Array) -> Array:
@@ -110,7 +106,7 @@ def _direction(problem: Problem, point: Array, gradient: Array, inverse: Array) 
     def hold_more(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         held = carry[0]
         block = jnp.where(held[:, None] & held[None], inverse, jnp.eye(len(point)))
-        direction = jnp.where(held, 0.0, free_step - inverse @ jnp.linalg.solve(block, held * free_step))
+        direction = jnp.where(held, 0.0, free_step - inverse @ (invert(block)[0] @ (held * free_step)))
         return held | leaves(direction), direction, (leaves(direction) & ~held).any()
 
     return jax.lax.while_loop(lambda carry: carry[2], hold_more, (leaves(gradient), free_step, jnp.array(True)))[1]

@@ -17,7 +17,7 @@ from jaxcascade.estimation.sample import sample_of
 from jaxcascade.estimation.search import POLISHED, Basin, Progress, Search
 from jaxcascade.estimation.starts import draw_starts, panel_scales, unit_cube
 from jaxcascade.estimation.suitability import bind
-from jaxcascade.estimation.surrogate import linear_stand_in
+from jaxcascade.estimation.surrogate import linear_stand_in, scout
 from jaxcascade.kernels import LinearQuotes
 from jaxcascade.models import Model
 from jaxcascade.models.hints import Precursor, Values
@@ -130,21 +130,15 @@ class Strategy:
 
     def _leaders(self, task: Task, points: list[np.ndarray]) -> list[np.ndarray]:
         """Race by inversion, the one likelihood that is cheap in a batch, whichever filter the fit uses."""
-        scout, maturities = task.likelihood, self.panel.maturities
-        if scout.sample.filter != "chen-scott":
-            if len(maturities) <= scout.model.factors:
-                return points
-            exact = np.linspace(0, len(maturities) - 1, scout.model.factors + 2)[1:-1].round().astype(int)
-            exact = np.unique(exact) if len(set(exact)) == len(exact) else np.arange(len(exact))
-            sample = dataclasses.replace(self._surrogate(scout).sample, filter="chen-scott", steady=False)
-            scout = Likelihood(
-                scout.model.for_series(len(maturities), tuple(exact.tolist())), sample, scout.coordinates
-            )
+        if len(self.panel.maturities) <= task.likelihood.model.factors:
+            return points
+        model, sample = scout(task.likelihood.model, task.likelihood.sample, self.panel.maturities)
+        likelihood = Likelihood(model, sample, task.likelihood.coordinates)
 
         def report(done: int, total: int) -> None:
             task.search.progress("Racing starts in batches", done, total)
 
-        return list(race(scout, task.search.space, np.array(points), self.workers, report))
+        return list(race(likelihood, task.search.space, np.array(points), self.workers, report))
 
 
 def _effort(surrogate: Likelihood, parameters: int) -> tuple[int, int]:

@@ -37,6 +37,8 @@ def choose_filter(model: Model, panel: Panel, filter: str | None) -> str:
             f"The Kalman filter needs rates that are linear in the factors, and {cause}. "
             'Choose the "unscented" or "extended" filter.'
         )
+    if filter == "truncated" and model.affine:
+        raise InputError(f'The truncated filter is for quadratic models, not {model.name}. Choose "extended".')
     if filter == "chen-scott" and not zeros:
         raise InputError(
             "Chen–Scott inversion needs `zero` quotes. For this panel choose a Kalman filter that takes any "

@@ -17,6 +17,7 @@ from jaxcascade.kernels.quotes import Quotes, linearise, quoted
 from jaxcascade.models import Model
 
 _NEWTON_STEPS = 4
+_SCOUTED = 10  # series
 
 
 def linear_stand_in(model: Model, sample: Sample, maturities: np.ndarray) -> Sample:
@@ -25,6 +26,23 @@ def linear_stand_in(model: Model, sample: Sample, maturities: np.ndarray) -> Sam
     if not isinstance(quotes, LinearQuotes):
         rates, quotes = _linearise(rates, quotes, maturities, len(sample.rates))
     return make_sample(model, rates, quotes, sample.dt, "kalman")
+
+
+def scout(model: Model, sample: Sample, maturities: np.ndarray) -> tuple[Model, Sample]:
+    """The model under Chen–Scott inversion, on a few series of the stand-in. It needs more series than factors."""
+    linear, n = linear_stand_in(model, sample, maturities), model.factors
+    assert isinstance(linear.quotes, LinearQuotes)
+    columns = np.unique(np.linspace(0, len(maturities) - 1, max(_SCOUTED, 2 * n)).round().astype(int))
+    exact = columns[((np.arange(n) + 0.5) * len(columns) / n).astype(int)]
+    if model.layout and model.layout.exact:
+        exact = np.array(model.layout.exact)
+    columns = np.union1d(columns, exact)
+    weights = np.asarray(linear.quotes.weights)[:, columns]
+    used = weights.any(axis=1)
+    with jax.enable_x64():
+        quotes = LinearQuotes(tuple(np.array(linear.quotes.maturities)[used].tolist()), jnp.asarray(weights[used]))
+    inverted = model.for_series(len(columns), tuple(np.searchsorted(columns, exact).tolist()))
+    return inverted, make_sample(model, linear.observed[:, columns], quotes, sample.dt, "chen-scott")
 
 
 def fill_missing(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcascade.estimation.cliffs import find_cliff
+from jaxcascade.estimation.cliffs import cliff_at_hand, cliff_in_sight
 from jaxcascade.estimation.climb import climb, metric_root, most_steps, stand_at
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.inference import Information
@@ -23,6 +23,7 @@ class Verdict(NamedTuple):
     evaluation: Evaluation
     information: Information | None  # None unless the point is a maximum
     message: str
+    caveat: str | None = None  # what limits the trust in a maximum
 
 
 def certify(search: Search, likelihood: Likelihood, point: np.ndarray) -> Verdict:
@@ -47,13 +48,16 @@ def certify(search: Search, likelihood: Likelihood, point: np.ndarray) -> Verdic
             break
         point = reached
 
-    if not (model.gaussian and model.affine):
-        fault = find_cliff(search, likelihood, point, evaluation.hessian) or fault
+    may_jump = not (model.gaussian and model.affine)
+    if may_jump:
+        fault = cliff_at_hand(search, likelihood, point, evaluation.hessian) or fault
     if fault:
         return Verdict(point, evaluation, None, fault)
     message = f"A Newton step with the exact Hessian would gain less than {_CONVERGED:g}"
     message += ", on the gradients either side of a kink." if on_kink else "."
-    return Verdict(point, evaluation, _information(space, point, evaluation, space.on_bound(point)), message)
+    information = _information(space, point, evaluation, space.on_bound(point))
+    caveat = cliff_in_sight(search, likelihood, point, information) if may_jump else None
+    return Verdict(point, evaluation, information, message, caveat)
 
 
 def canonical(space: SearchSpace, point: np.ndarray) -> np.ndarray:

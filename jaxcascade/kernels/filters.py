@@ -1,4 +1,4 @@
-"""The Kalman, extended and unscented filters: three update rules under one scan."""
+"""The Kalman, extended, truncated and unscented filters: four update rules under one scan."""
 
 import functools
 import math
@@ -16,6 +16,7 @@ from jaxcascade.kernels.inversion import invert_rates
 from jaxcascade.kernels.linalg import DEAR, LOG_2PI, cholesky, inverse_form, product, symmetric
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.statespace import Filtered, Measurement, StateSpace
+from jaxcascade.kernels.truncation import truncate
 
 _MOST_KEPT = 8_000_000  # numbers: 64 MB
 
@@ -40,7 +41,7 @@ _Rule = Callable[[Gaussian, _Cells], _Update]
 def run_filter(system: StateSpace, rates: Float[Array, "dates series"], method: str = "unscented") -> Filtered:
     """Predict, then update, on every date. NaN marks a missing cell.
 
-    `method` is "kalman" (a linear measurement only), "extended", "unscented" or "chen-scott".
+    `method` is "kalman" (a linear measurement only), "extended", "truncated", "unscented" or "chen-scott".
     """
     require_float64(system, rates)
     if method not in FILTERS:
@@ -102,6 +103,17 @@ def _extended(measurement: Measurement) -> _Rule:
     return lambda belief, date: _linear_update(belief, date, *measurement.linearise(belief.mean))
 
 
+def _truncated(measurement: Measurement) -> _Rule:
+    """For a short rate that is the last factor's square: the extended update, given that its root is not negative."""
+
+    def update(belief: Gaussian, date: _Cells) -> _Update:
+        updated, deviance = _extended(measurement)(belief, date)
+        any_seen = date.weight.any()
+        return _Update(jax.tree.map(lambda a, b: jnp.where(any_seen, a, b), truncate(updated), updated), deviance)
+
+    return update
+
+
 def _unscented(measurement: Measurement) -> _Rule:
     """The points are the mean, and ± √(n+1) times each column of the lower Cholesky factor."""
 
@@ -125,6 +137,7 @@ def _unscented(measurement: Measurement) -> _Rule:
 _RULES: dict[str, Callable[[Measurement], _Rule]] = {
     "kalman": _kalman,
     "extended": _extended,
+    "truncated": _truncated,
     "unscented": _unscented,
 }
 FILTERS = (*_RULES, "chen-scott")

@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxcascade.kernels.batching import most
 from jaxcascade.kernels.linalg import Scalar, product
 
 _ORDER = 10
@@ -82,19 +83,8 @@ def _plan(M: Array, span: Array) -> tuple[Array, Array]:
     steps = jnp.maximum(size.sum(0), size.sum(1)).max() * lax.stop_gradient(span) / _REACH
     covered = 2.0 ** (_BLOCK * np.arange(_BLOCKS + 1))
     reachable = steps <= covered[-1]
-    blocks = _most(jnp.where(reachable, jnp.sum(steps > covered), 0))
+    blocks = most(jnp.where(reachable, jnp.sum(steps > covered), 0))
     return blocks, jnp.where(reachable, span / jnp.asarray(covered)[blocks], jnp.nan)
-
-
-@jax.custom_batching.custom_vmap
-def _most(count: Array) -> Array:
-    """Under `vmap`, the batch's largest count. A count for each member would make every block run for all."""
-    return count
-
-
-@_most.def_vmap
-def _most_in_batch(size: int, batched: list[bool], count: Array) -> tuple[Array, bool]:
-    return _most(count.max()), False
 
 
 def _taylor(M: Array, W: Array, h: Array) -> tuple[Flow, Array]:

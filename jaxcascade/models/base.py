@@ -16,7 +16,7 @@ from jaxcascade.errors import InputError, require_choice, require_count
 from jaxcascade.kernels import AffineBonds, Gaussian, LinearDynamics, Measurement, StateSpace, stationary
 from jaxcascade.kernels.bonds import Bonds
 from jaxcascade.kernels.dynamics import Dynamics
-from jaxcascade.kernels.quotes import Quotes
+from jaxcascade.kernels.quotes import LinearQuotes, Quotes
 from jaxcascade.models.hints import Precursor, Scales, Values
 from jaxcascade.models.parameter import Parameter, spread
 from jaxcascade.models.pricing_errors import Layout, error_parameters, error_variances, vary_errors
@@ -166,8 +166,11 @@ class Model(eqx.Module):
         """The choices made beside the number of factors."""
         return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in ("factors", "layout")}
 
-    def system(self, params: Params, quotes: Quotes, dt: float) -> StateSpace:
-        """The state-space system for rates with the given quotes, a step dt apart. NaN if a condition fails."""
+    def system(self, params: Params, quotes: Quotes, dt: float, first_rates: Array | None = None) -> StateSpace:
+        """The state-space system for rates with the given quotes, a step dt apart. NaN if a condition fails.
+
+        A quadratic model that starts on copies of the first curve needs `first_rates`, unless all are zero rates.
+        """
         dynamics, bonds = self.dynamics(params, dt), self.bonds(params, np.array(quotes.maturities), dt)
         if (isinstance(dynamics, LinearDynamics), isinstance(bonds, AffineBonds)) != (self.gaussian, self.affine):
             raise InputError(
@@ -180,4 +183,9 @@ class Model(eqx.Module):
         layout = self.layout or Layout(quotes.series)
         variances = error_variances(self.errors, layout, params)
         measurement = Measurement(bonds, quotes, variances, layout.exact, self.errors == "correlated")
-        return StateSpace(self.initial_belief(params, dynamics), dynamics, measurement, self.copies)
+        start = self.initial_belief(params, dynamics)
+        if self.copies and not self.affine and not isinstance(quotes, LinearQuotes) and first_rates is not None:
+            # From factors near zero the first update overshoots to rates of 500%, where par rates have no slope.
+            root = jnp.sqrt(jnp.nanmean(first_rates) / 100)
+            start = Gaussian(jnp.maximum(start.mean, root), start.cov)
+        return StateSpace(start, dynamics, measurement, self.copies)

@@ -1,9 +1,10 @@
-"""The Kalman, extended and unscented filters, a date at a time."""
+"""The Kalman, extended, truncated and unscented filters, a date at a time."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.special import erfcx
 
 from jaxcascade.errors import InputError, require_choice
 from jaxcascade.reference.statespace import System
@@ -15,19 +16,20 @@ Method = Callable[[np.ndarray, np.ndarray], Moments]
 def run_filter(system: System, rates: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
     """Each date's log density, and its filtered factors. A first date whose state is given has a term of zero."""
     require_choice("filter", method, _METHODS)
-    moments, start = _METHODS[method](system), system.start
+    start = system.start
     x, P = start.mean, start.cov
     if start.copies:
-        x = _recurse(system, moments, x, P, np.tile(rates[0], (start.copies, 1)))[1][-1]
+        x = _recurse(system, method, x, P, np.tile(rates[0], (start.copies, 1)))[1][-1]
     if not start.on_first_date:
-        return _recurse(system, moments, x, P, rates)
-    terms, factors = _recurse(system, moments, x, P, rates[1:])
+        return _recurse(system, method, x, P, rates)
+    terms, factors = _recurse(system, method, x, P, rates[1:])
     return np.r_[0, terms], np.vstack([x, factors])
 
 
 def _recurse(
-    system: System, moments: Method, x: np.ndarray, P: np.ndarray, rates: np.ndarray
+    system: System, method: str, x: np.ndarray, P: np.ndarray, rates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    moments = _METHODS[method](system)
     predict, R = system.dynamics.predict, np.diag(system.error_variance)
     terms, factors = np.zeros(len(rates)), np.empty((len(rates), len(x)))
     observed = ~np.isnan(rates)
@@ -41,9 +43,19 @@ def _recurse(
             L = _cholesky(S)
             w, W = dtrtrs(L, v, lower=1)[0], dtrtrs(L, cross, lower=1)[0]
             x, P = x + w @ W, P - W.T @ W
+            if method == "truncated":
+                x, P = _given_positive_root(x, P)
             terms[t] = -(w @ w + count * np.log(2 * np.pi)) / 2 - np.log(L.diagonal()).sum()
         factors[t] = x
     return terms, factors
+
+
+def _given_positive_root(x: np.ndarray, P: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The last factor takes a truncated normal's moments, and the others follow it by regression."""
+    mean, variance = x[-1], P[-1, -1]
+    shift = np.sqrt(2 * variance / np.pi) / erfcx(-mean / np.sqrt(2 * variance))
+    slopes = P[-1] / variance
+    return x + shift * slopes, P - shift * (shift + mean) * np.outer(slopes, slopes)
 
 
 def _kalman(system: System) -> Method:
@@ -82,7 +94,7 @@ def _unscented(system: System) -> Method:
     return moments
 
 
-_METHODS = {"kalman": _kalman, "extended": _extended, "unscented": _unscented}
+_METHODS = {"kalman": _kalman, "extended": _extended, "truncated": _extended, "unscented": _unscented}
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:

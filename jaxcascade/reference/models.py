@@ -1,5 +1,6 @@
 """Any model by its name: bond prices, the state-space system and the likelihood."""
 
+import dataclasses
 from types import ModuleType
 from typing import Any
 
@@ -37,7 +38,11 @@ def system(
 ) -> System:
     errors = errors or ("per-maturity" if model in chains.CLASSIC else "common")
     variances = error_variances(params, errors, range(len(panel.quotes)))
-    return System(*_parts(model, factors, panel, params, settings), variances)
+    dynamics, start, prices, quotes = _parts(model, factors, panel, params, settings)
+    if model in ("q", "q-3c") and start.copies and not quotes.zero.all():
+        root = np.sqrt(panel.rates.iloc[0].mean() / 100)
+        start = dataclasses.replace(start, mean=np.maximum(start.mean, root))
+    return System(dynamics, start, prices, quotes, variances)
 
 
 def loglik(

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from jaxcascade import reference
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
-from tests.reference.cases import CASES, numbered
+from tests.cases import CASES, numbered
 
 TAU = np.array([0.25, 0.5, 1.0, 2.0, 5.0, 10.0])
 ERRORS = {"sigma_e": 0.1} | numbered("sigma_e", 0.1, 0.12, 0.08, 0.15, 0.09, 0.2)

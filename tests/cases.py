@@ -67,3 +67,10 @@ CASES = {
         (0.5, -0.8, -0.4),
     ),
 }
+
+
+def complete(model):
+    """The case's parameters with its first state and pricing errors. One sigma_e serves for all series."""
+    params, state = CASES[model.name]
+    first = numbered("x", *state) if "x1" in model.names else {}
+    return params | first | {"sigma_e": 0.02}

@@ -1,0 +1,29 @@
+"""A Gaussian belief cut off where its last factor is negative, and made Gaussian again by its moments."""
+
+import math
+
+import jax.numpy as jnp
+from jax.scipy.special import erfc
+from jaxtyping import Array
+
+from jaxcascade.kernels.dynamics import Gaussian
+
+_TAIL, _TERMS = 8.0, 16  # from this many standard deviations on, this many terms give the ratio to rounding
+
+
+def truncate(belief: Gaussian) -> Gaussian:
+    """The mean and covariance given that the last factor is not negative. Both are smooth in the belief."""
+    sd = jnp.sqrt(belief.cov[-1, -1])
+    depth, along = -belief.mean[-1] / sd, belief.cov[-1] / sd
+    hazard, excess = _hazard(depth)
+    return Gaussian(belief.mean + hazard * along, belief.cov - hazard * excess * jnp.outer(along, along))
+
+
+def _hazard(t: Array) -> tuple[Array, Array]:
+    """φ(t) / (1 − Φ(t)), and its excess over t, which in the tail only Laplace's continued fraction keeps."""
+    near, far = jnp.minimum(t, _TAIL), jnp.maximum(t, _TAIL)
+    hazard = math.sqrt(2 / math.pi) * jnp.exp(-(near**2) / 2) / erfc(near / math.sqrt(2))
+    excess = jnp.zeros_like(t)
+    for k in range(_TERMS, 0, -1):
+        excess = k / (far + excess)
+    return jnp.where(t < _TAIL, hazard, far + excess), jnp.where(t < _TAIL, hazard - near, excess)

@@ -1,0 +1,120 @@
+"""What must hold for every model. A new one is tested once it is in `MODELS`, with a case and a twin."""
+
+import functools
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import chi2
+
+import jaxcascade as jc
+from jaxcascade import reference
+from jaxcascade.estimation.coordinates import Coordinates, all_values
+from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.sample import sample_of
+from jaxcascade.estimation.suitability import bind
+from jaxcascade.models import MODELS
+from tests import monte_carlo
+from tests.cases import CASES, complete
+from tests.simulated import LABELS, with_holes
+
+every_model = pytest.mark.parametrize("name", MODELS)
+
+DT, WHOLE_STEPS, BETWEEN_STEPS = 1 / 52, [0.25, 1.0, 5.0], [0.01, 1 / 12, 10.01, 30.0]
+KINDS = ["simple", "zero", "zero-annual", "par", "zero", "par", "par"]
+
+
+@functools.cache
+def log_prices(name):
+    params, state = CASES[name]
+    model, maturities = jc.get_model(name, 3), np.array(WHOLE_STEPS + BETWEEN_STEPS)
+    with jax.enable_x64():
+        return np.array(jax.jit(lambda x: model.bonds(params, maturities, DT).log_prices(x))(np.array(state)))
+
+
+def spelled_out(model, panel, filter=None):
+    bound = bind(model, panel, filter)
+    return bound, dict(zip(bound.names, all_values(bound, complete(model)), strict=True))
+
+
+@every_model
+def test_bond_prices_agree_with_a_monte_carlo_under_q(name):
+    params, state = CASES[name]
+    prices, errors = monte_carlo.bond_prices(name, 3, params, WHOLE_STEPS, DT, state)
+    assert (np.abs(np.exp(log_prices(name)[:3]) - prices) < 4 * errors).all()
+    assert errors.max() < 2e-4
+
+
+@every_model
+def test_yields_equal_the_references_at_any_maturity(name):
+    (params, state), maturities = CASES[name], np.array(WHOLE_STEPS + BETWEEN_STEPS)
+    theirs = reference.log_prices(name, 3, params, maturities, DT, state)
+    assert_allclose(log_prices(name) / maturities, theirs / maturities, rtol=0, atol=1e-9)
+
+
+@every_model
+def test_likelihood_and_gradient_equal_the_references_on_mixed_quotes_with_missing_cells(name):
+    model = jc.get_model(name, 3)
+    filter = model.default_filter
+    panel = jc.simulate_panel(model, complete(model), LABELS, 40, freq="monthly", quote=KINDS, filter=filter, seed=4)
+    panel = with_holes(panel)
+    model, params = spelled_out(model, panel, filter)
+    likelihood = Likelihood(model, sample_of(model, panel, filter), Coordinates.natural(len(params)))
+    value, gradient = likelihood.value_and_gradient(np.array(list(params.values())))
+
+    def by_hand(params):
+        return reference.loglik(3, panel, params, filter, model=name)
+
+    assert_allclose(value, by_hand(params), rtol=1e-7)
+    sizes = np.abs(list(params.values()))
+    differences = [
+        (by_hand(params | {key: x * (1 + 1e-5)}) - by_hand(params | {key: x * (1 - 1e-5)})) / 2e-5 * np.sign(x)
+        for key, x in params.items()
+    ]
+    assert_allclose(gradient * sizes, differences, rtol=1e-4, atol=1e-4)
+
+
+@functools.cache
+def simulated(name):
+    model = jc.get_model(name, 3)
+    first = None if model.copies is None else CASES[name][1]
+    return jc.simulate_panel(model, complete(model), LABELS, 160, first=first, seed=3)
+
+
+@functools.cache
+def fitted(name, on, **settings):
+    return jc.fit(jc.get_model(name, 3, **settings), simulated(on))
+
+
+@every_model
+@pytest.mark.filterwarnings("ignore::jaxcascade.BoundWarning", "ignore::jaxcascade.IdentificationWarning")
+def test_the_default_fit_recovers_simulated_parameters(name):
+    result, panel = fitted(name, name), simulated(name)
+    truth = spelled_out(result.model, panel)[1]
+    assert result.converged
+    assert 0 < 2 * (result.llf - reference.loglik(3, panel, truth, model=name)) < chi2.ppf(0.999, result.df_model)
+    assert_allclose(result.llf, reference.loglik(3, panel, dict(result.params), model=name), rtol=1e-7)
+    # Essentially affine factors can come in any order, so the likelihood ratio speaks for those that belong to one.
+    names = [key for key in truth if name != "essentially-affine" or key in ("c_r", "sigma_e")]
+    distances = ((result.params - list(truth.values())) / np.sqrt(np.diag(result.cov_params("hessian"))))[names]
+    assert distances.notna().mean() > 0.5
+    assert distances.abs().max() < 4
+    assert np.isfinite(result.factors).all(axis=None)
+    assert all(key in result.summary() for key in truth)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "nested", "its_settings"),
+    [
+        ("cascade-free", {}, "cascade", {}),
+        ("cascade-scaled", {}, "cascade", {}),
+        ("cascade-premium", {}, "cascade", {}),
+        ("essentially-affine", {}, "essentially-affine", {"risk": "symmetric"}),
+        ("essentially-affine", {"risk": "symmetric"}, "essentially-affine", {"risk": "diagonal"}),
+        ("cascade", {"errors": "per-maturity"}, "cascade", {}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+def test_a_model_fits_no_worse_than_one_that_it_nests(name, settings, nested, its_settings):
+    assert fitted(name, name, **settings).llf > fitted(nested, name, **its_settings).llf - 0.01
