@@ -1,30 +1,35 @@
 """Does the default search reach every best known optimum?"""
 
+import argparse
 import time
 import warnings
 
 import jaxcascade as jc
 from benchmarks import shared
 
-TOLERANCE = 0.5
+TOLERANCE, KINKED_TOLERANCE = 0.5, 5.0
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", help="only these models")
+    wanted = parser.parse_args().models
     warnings.simplefilter("ignore", jc.BoundWarning)
-    cases, reached = shared.golden("optima"), 0
-    print(f"{'panel':<22}{'n':>3}{'best known':>12}{'found':>12}{'gain':>8}{'hits':>7}  converged  seconds")
+    cases, reached = [case for case in shared.golden("optima") if not wanted or case["model"] in wanted], 0
+    print(f"{'model':<9}{'panel':<22}{'n':>3}{'best known':>12}{'found':>12}{'gain':>8}{'hits':>7}  converged  seconds")
     for case in cases:
         began = time.perf_counter()
-        result = jc.fit(jc.Cascade(case["factors"]), shared.panel(case["panel"]), bounds=shared.bounds(case))
+        result = jc.fit(jc.get_model(case["model"], case["factors"]), shared.panel_of(case), bounds=shared.bounds(case))
         seconds = time.perf_counter() - began
         gain = result.llf - case["loglik"]
-        reached += gain > -TOLERANCE and result.converged
+        reached += gain > -(KINKED_TOLERANCE if case["model"] == "an" else TOLERANCE) and result.converged
         print(
-            f"{case['panel']:<22}{case['factors']:>3}{case['loglik']:>12.2f}{result.llf:>12.2f}{gain:>+8.2f}"
+            f"{case['model']:<9}{case['panel']:<22}{case['factors']:>3}"
+            f"{case['loglik']:>12.2f}{result.llf:>12.2f}{gain:>+8.2f}"
             f"{result.modes['starts'][0]:>4}/{result.starts}  {result.converged!s:<9}{seconds:>9.1f}",
             flush=True,
         )
-    print(f"{reached} of {len(cases)} converged within {TOLERANCE}. The seconds include compilation.")
+    print(f"{reached} of {len(cases)} converged within tolerance. The seconds include compilation.")
     return int(reached < len(cases))
 
 

@@ -27,6 +27,8 @@ from jaxcascade.reference.cascade import BURN_IN
 
 FACTORS = 10
 BOUNDS = {"theta": (0.0, None)}
+# These stretch the golden five-factor parameters over ten factors.
+CHAIN_CHANGES = {"a1": {"kappa": 0.7, "mu_q": 0.06}, "q": {"delta": 0.5}}
 
 
 class Row(NamedTuple):
@@ -94,6 +96,20 @@ def unscented() -> Iterator[Row]:
     yield Row("The same", "dynamax, jax.grad", ours, peer, 1.5)
 
 
+def chain(name: str) -> Iterator[Row]:
+    panel, model = shared.panel("us_zero_weekly"), jc.get_model(name, FACTORS)
+    params = shared.golden_case("loglik", name, 5, "us_zero_weekly")["params"] | CHAIN_CHANGES[name]
+    by_hand = functools.partial(reference.loglik, FACTORS, panel, model=name)
+    ours, theirs = race(
+        lambda: jc.score(model, panel, params),
+        lambda: (by_hand(params), reference.central_differences(by_hand, params, step=1e-6)),
+        rounds=7,
+        burst=2,
+    )
+    require_agreement(ours.result[list(params)].to_numpy(), list(theirs.result[1].values()), 1e-4)
+    yield Row(f"{name}: value and gradient", "the reference, central differences", ours, theirs, 10)
+
+
 def global_fit(sampled: int | None) -> Iterator[Row]:
     panel, model = shared.panel("libor_swap_1995_2015"), jc.Cascade(FACTORS)
     jax.clear_caches()
@@ -124,7 +140,8 @@ def main() -> int:
         f"{platform.machine()}, {os.cpu_count()} cores; JAX {jax.__version__} on {jax.default_backend()}; n = {FACTORS}"
     )
     threadpool_limits(1, "blas")  # the peers' best setting for matrices this small
-    rows = [*linear(), *unscented(), *([] if options.no_fit else global_fit(options.reference_starts))]
+    rows = [*linear(), *unscented(), *chain("a1"), *chain("q")]
+    rows += [] if options.no_fit else global_fit(options.reference_starts)
 
     print(f"\n{'Work':<30}{'Against':<42}{'ours, ms':>10}{'theirs, ms':>12}{'ratio':>8}{'target':>8}  compile, s")
     missed = 0

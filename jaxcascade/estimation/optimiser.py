@@ -11,16 +11,12 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array
 
-from jaxcascade.kernels.batching import unsplit
-from jaxcascade.kernels.linalg import invert
-
 Given = Any  # a NumPy array on the host, and a JAX array inside the compiled step
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
 
 # Each pair is folded into the metric at once, so a memory of one forgets nothing.
 _BFGS = optax.scale_by_lbfgs(memory_size=1, scale_init_precond=False)
-_cholesky = unsplit(jnp.linalg.cholesky)
 _SUFFICIENT = 1e-4  # Armijo's constant
 _ROUNDING = 1e-12  # relative noise in a value
 _SHORTEST_STEP = 1e-7
@@ -68,7 +64,7 @@ def advance(problem: Problem, state: State, value: Array, gradient: Array) -> St
 
 def _learn(root: Array, step: Array, change: Array) -> Array:
     """Add a curvature pair, in the coordinates in which the estimate so far is the identity."""
-    step, change = invert(root)[0] @ step, change @ root
+    step, change = jnp.linalg.solve(root, step), change @ root
     # Powell's damping keeps the estimate positive definite where the surface is not concave.
     assumed, seen = step @ step, step @ change
     share = jnp.where(seen >= 0.2 * assumed, 1.0, 0.8 * assumed / (assumed - seen))
@@ -78,7 +74,7 @@ def _learn(root: Array, step: Array, change: Array) -> Array:
     zero = jnp.zeros_like(step)
     _, memory = _BFGS.update(zero, _BFGS.init(zero), zero)
     _, memory = _BFGS.update(change, memory, step)
-    learnt = root @ _cholesky(jax.vmap(lambda row: _BFGS.update(row, memory, step)[0])(jnp.eye(len(step))))
+    learnt = root @ jnp.linalg.cholesky(jax.vmap(lambda row: _BFGS.update(row, memory, step)[0])(jnp.eye(len(step))))
     return jnp.where(jnp.isfinite(learnt).all(), learnt, root)
 
 
@@ -106,7 +102,7 @@ def _direction(problem: Problem, point: Array, gradient: Array, inverse: Array) 
     def hold_more(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         held = carry[0]
         block = jnp.where(held[:, None] & held[None], inverse, jnp.eye(len(point)))
-        direction = jnp.where(held, 0.0, free_step - inverse @ (invert(block)[0] @ (held * free_step)))
+        direction = jnp.where(held, 0.0, free_step - inverse @ jnp.linalg.solve(block, held * free_step))
         return held | leaves(direction), direction, (leaves(direction) & ~held).any()
 
     return jax.lax.while_loop(lambda carry: carry[2], hold_more, (leaves(gradient), free_step, jnp.array(True)))[1]

@@ -3,11 +3,13 @@
 import numpy as np
 
 from jaxcascade.data import Panel
+from jaxcascade.estimation.error_profiles import error_profiles
 from jaxcascade.estimation.surrogate import fill_missing
 from jaxcascade.models import Model
-from jaxcascade.models.hints import Scales
+from jaxcascade.models.hints import Scales, Values
 
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19])
+_TIGHT = 0.05  # of the common error: where an almost exact series starts
 
 
 def panel_scales(panel: Panel) -> Scales:
@@ -29,6 +31,16 @@ def draw_starts(model: Model, panel: Panel, count: int, seed: int) -> list[dict[
     scales, errors = panel_scales(panel), model.names[len(model.own_parameters) :]
     sizes = dict.fromkeys(errors, _error_size(panel, model.factors))
     return [model.draw_start(point, scales) | sizes for point in unit_cube(model, count, seed)]
+
+
+def error_starts(model: Model, panel: Panel, common: Values, count: int, seed: int) -> list[Values]:
+    """Estimates with a common error, under several profiles of per-maturity errors."""
+    names = model.names[len(model.own_parameters) :]
+    if model.errors != "per-maturity" or len(names) < len(panel.quotes):  # inversion has chosen the exact series
+        return []
+    rates = fill_missing(panel.rates.to_numpy(dtype=float), panel.maturities)
+    profiles = error_profiles(rates, len(model.factor_names), count, seed)
+    return [common | dict(zip(names, np.hypot(p, _TIGHT * common[names[0]]), strict=True)) for p in profiles]
 
 
 def unit_cube(model: Model, count: int, seed: int) -> np.ndarray:

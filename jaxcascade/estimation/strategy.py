@@ -15,12 +15,14 @@ from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runtime import Workers
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.estimation.search import POLISHED, Basin, Progress, Search
-from jaxcascade.estimation.starts import draw_starts, panel_scales, unit_cube
+from jaxcascade.estimation.starts import draw_starts, error_starts, panel_scales, unit_cube
 from jaxcascade.estimation.suitability import bind
 from jaxcascade.estimation.surrogate import linear_stand_in, scout
 from jaxcascade.kernels import LinearQuotes
 from jaxcascade.models import Model
 from jaxcascade.models.hints import Precursor, Values
+
+Seeds = list[tuple[Values, float]]  # starts, each with the likelihood of the simpler model that gave it
 
 _FEW_PARAMETERS = 8
 _MOST_SEEDS, _SEED_MARGIN = 3, 40.0  # of a simpler model's basins
@@ -48,7 +50,7 @@ class Strategy:
     seed: int
     workers: Workers
     progress: Progress
-    _fitted: dict[Model, list[tuple[Values, float]]] = field(default_factory=dict)
+    _fitted: dict[Model, Seeds] = field(default_factory=dict)
 
     def task(self, model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None, label: str = "") -> Task:
         space = search_space(model, bounds, fixed)
@@ -67,16 +69,9 @@ class Strategy:
         surrogate = self._surrogate(likelihood)
         at_once, most = _effort(surrogate, int((~space.fixed).sum()))
         lifted = [space.point(params) for of_one in seeds for params, _ in of_one]
-        if not any(seeds[:1]):
-            draws = draw_starts(model, self.panel, starts or model.crowd or most, self.seed)
-        elif vary := precursors[0].vary:
-            crowd = model.crowd if model.errors == "common" else 0
-            cube, scales = unit_cube(model, starts or crowd or most, self.seed), panel_scales(self.panel)
-            draws = [vary(seeds[0][0][0], uniform, scales) for uniform in cube]
-        else:
-            draws = []
-        points = [space.point(draw) for draw in draws]
-        raced = len(points) if model.crowd and model.errors == "common" and len(points) > most else 0
+        crowd = model.crowd if model.errors == "common" else 0
+        points = [space.point(draw) for draw in self._draws(model, precursors, seeds, starts or crowd or most)]
+        raced = len(points) if crowd and len(points) > most else 0
         if raced:
             points = self._leaders(task, points)[:most]
 
@@ -102,10 +97,19 @@ class Strategy:
         space, foot = task.search.space, stand_at(task.likelihood, point)
         return Basin(climb(task.likelihood, space, foot, POLISHED, most_steps(space)), hits)
 
+    def _draws(self, model: Model, precursors: list[Precursor], seeds: list[Seeds], count: int) -> list[Values]:
+        """The model's own starts, or else variations on its first precursor's best estimates."""
+        if not any(seeds[:1]):
+            return draw_starts(model, self.panel, count, self.seed)
+        best, vary, scales = seeds[0][0][0], precursors[0].vary, panel_scales(self.panel)
+        if vary is None:
+            return error_starts(model, self.panel, best, count, self.seed)
+        return [vary(best, uniform, scales) for uniform in unit_cube(model, count, self.seed)]
+
     def _seeds(
         self, model: Model, precursor: Precursor, bounds: Bounds | None, fixed: Mapping[str, float] | None
-    ) -> list[tuple[Values, float]]:
-        """A simpler model's leading estimates as starts for ours, each with that model's likelihood."""
+    ) -> Seeds:
+        """A simpler model's leading estimates as starts for ours."""
         simpler = bind(precursor.model, self.panel, self.filter)
         if simpler not in self._fitted:
             bounds, fixed = _inherited(model, simpler, bounds, "bounds"), _inherited(model, simpler, fixed, "fixed")
@@ -123,8 +127,9 @@ class Strategy:
     def _surrogate(self, likelihood: Likelihood) -> Likelihood:
         """A cheaper or smoother likelihood with nearly the same basins, where there is one."""
         model, sample = likelihood.model, likelihood.sample
-        is_cheapest = sample.filter == "chen-scott" or (isinstance(sample.quotes, LinearQuotes) and not model.gaussian)
-        if model.affine and not is_cheapest:
+        is_linear = isinstance(sample.quotes, LinearQuotes) and sample.filter != "unscented"
+        could_be_steady = model.gaussian and model.affine and sample.filter != "chen-scott"
+        if could_be_steady or not is_linear:
             likelihood = dataclasses.replace(likelihood, sample=linear_stand_in(model, sample, self.panel.maturities))
         return likelihood if model.gaussian else likelihood.softened(_SOFTNESS)
 
@@ -144,6 +149,8 @@ class Strategy:
 def _effort(surrogate: Likelihood, parameters: int) -> tuple[int, int]:
     """How many starts to climb at a time, and at most: fewer where each costs more."""
     cheap = surrogate.sample.steady or surrogate.sample.filter == "chen-scott"
+    if surrogate.model.errors != "common":
+        return (8, 8) if cheap else (3, 3)
     if parameters <= _FEW_PARAMETERS:
         return (16, 64) if cheap else (8, 24)
     return (16, 16) if cheap else (6, 6)

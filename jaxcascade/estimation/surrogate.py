@@ -21,11 +21,12 @@ _SCOUTED = 10  # series
 
 
 def linear_stand_in(model: Model, sample: Sample, maturities: np.ndarray) -> Sample:
-    """For a model with affine prices, a linear sample with no missing cell. Complete zero rates stay as they are."""
+    """A sample of linear quotes with no missing cell, under the cheapest filter that suits the model."""
     rates, quotes = fill_missing(sample.observed, maturities), sample.quotes
     if not isinstance(quotes, LinearQuotes):
         rates, quotes = _linearise(rates, quotes, maturities, len(sample.rates))
-    return make_sample(model, rates, quotes, sample.dt, "kalman")
+    filter = "kalman" if model.affine else "truncated" if sample.filter == "truncated" else "extended"
+    return make_sample(model, rates, quotes, sample.dt, filter)
 
 
 def scout(model: Model, sample: Sample, maturities: np.ndarray) -> tuple[Model, Sample]:

@@ -1,4 +1,4 @@
-"""How two operations behave under `vmap`, where the default would be slow or would hang."""
+"""Batching, where plain `vmap` would be slow or could hang."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,27 +22,14 @@ def _most_in_batch(size: int, batched: list[bool], count: Array) -> tuple[Array,
     return most(count.max()), False
 
 
-def unsplit(factorise: Callable[[Array], Any]) -> Callable[[Array], Any]:
-    """A LAPACK routine on one matrix, which under `vmap` on a CPU runs in small batches. It has no derivative.
+def map_unsplit(function: Callable[[Any], Any], items: Any, n: int) -> Any:
+    """`vmap` for a function that factorises matrices of order n, in batches that jaxlib does not split.
 
-    jaxlib 0.10 hands a large batch to its thread pool, and waits on a thread of that same pool. As many such
-    calls at once as there are cores wait for ever.
+    On a CPU, jaxlib 0.10 hands a large batch to its thread pool, and waits on a thread of that same pool. As
+    many such calls at once as there are cores wait for ever.
     """
-
-    @custom_vmap
-    def run(matrices: Array) -> Any:
-        *batch, n, _ = matrices.shape
-        if not batch:
-            return factorise(matrices)
-        flat, size = matrices.reshape(-1, n, n), max(1, _UNSPLIT // n**3)
-        results = lax.platform_dependent(
-            flat, cpu=lambda x: lax.map(factorise, x, batch_size=min(size, len(x))), default=jax.vmap(factorise)
-        )
-        return jax.tree.map(lambda x: x.reshape((*batch, *x.shape[1:])), results)
-
-    @run.def_vmap
-    def run_on_batch(size: int, batched: list[bool], matrices: Array) -> tuple[Any, Any]:
-        results = run(matrices)
-        return results, jax.tree.map(lambda _: True, results)
-
-    return run
+    count, size = len(jax.tree.leaves(items)[0]), max(1, _UNSPLIT // n**3)
+    if count <= size:
+        return jax.vmap(function)(items)
+    # One at a time if batches would leave a remainder, which would be compiled apart.
+    return lax.map(function, items, batch_size=size if count % size == 0 else None)

@@ -15,6 +15,7 @@ from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.inversion import invert_rates
 from jaxcascade.kernels.linalg import DEAR, LOG_2PI, cholesky, inverse_form, product, symmetric
 from jaxcascade.kernels.precision import require_float64
+from jaxcascade.kernels.quotes import LinearQuotes
 from jaxcascade.kernels.statespace import Filtered, Measurement, StateSpace
 from jaxcascade.kernels.truncation import truncate
 
@@ -95,19 +96,25 @@ def _what_to_keep(system: StateSpace, dates: int) -> Callable[..., bool]:
 def _kalman(measurement: Measurement) -> _Rule:
     if not measurement.is_linear:
         raise ValueError("The Kalman filter needs a linear measurement. Use 'extended' or 'unscented'.")
-    intercept, H = measurement.linearise(jnp.zeros(measurement.bonds.b.shape[1]))
-    return lambda belief, date: _linear_update(belief, date, intercept + H @ belief.mean, H)
+    return _extended(measurement)
 
 
 def _extended(measurement: Measurement) -> _Rule:
+    if isinstance(quotes := measurement.quotes, LinearQuotes):
+        # The rates then have the form of log prices, with coefficients that need computing only once.
+        rates = jax.tree.map(lambda x: jnp.tensordot(quotes.weights.T, x, 1), measurement.bonds)
+        return lambda belief, date: _linear_update(
+            belief, date, rates.log_prices(belief.mean), rates.slope(belief.mean)
+        )
     return lambda belief, date: _linear_update(belief, date, *measurement.linearise(belief.mean))
 
 
 def _truncated(measurement: Measurement) -> _Rule:
     """For a short rate that is the last factor's square: the extended update, given that its root is not negative."""
+    extended = _extended(measurement)
 
     def update(belief: Gaussian, date: _Cells) -> _Update:
-        updated, deviance = _extended(measurement)(belief, date)
+        updated, deviance = extended(belief, date)
         any_seen = date.weight.any()
         return _Update(jax.tree.map(lambda a, b: jnp.where(any_seen, a, b), truncate(updated), updated), deviance)
 

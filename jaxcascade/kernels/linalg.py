@@ -14,8 +14,6 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.batching import unsplit
-
 Scalar = Float[Array, ""]
 
 LOG_2PI = math.log(2 * math.pi)
@@ -94,11 +92,6 @@ def _inverse_form_jvp(
 @jax.custom_jvp
 def invert(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Scalar]:
     """The inverse of any square matrix, and ln |det|."""
-    return _by_lu(matrix)
-
-
-@unsplit
-def _by_lu(matrix: Array) -> tuple[Array, Array]:
     lu = jax.scipy.linalg.lu_factor(matrix)
     return jax.scipy.linalg.lu_solve(lu, jnp.eye(len(matrix))), jnp.log(jnp.abs(jnp.diag(lu[0]))).sum()
 

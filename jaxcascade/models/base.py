@@ -19,7 +19,7 @@ from jaxcascade.kernels.dynamics import Dynamics
 from jaxcascade.kernels.quotes import LinearQuotes, Quotes
 from jaxcascade.models.hints import Precursor, Scales, Values
 from jaxcascade.models.parameter import Parameter, spread
-from jaxcascade.models.pricing_errors import Layout, error_parameters, error_variances, vary_errors
+from jaxcascade.models.pricing_errors import Layout, error_parameters, error_variances
 
 Params = Mapping[str, Array]
 
@@ -143,7 +143,6 @@ class Model(eqx.Module):
         common = Precursor(
             dataclasses.replace(self, errors="common"),
             lambda params: params | {name: params["sigma_e"] for name in names},
-            functools.partial(vary_errors, names, self.factors) if names else None,
         )
         return [common, *self.simpler()]
 
@@ -176,6 +175,11 @@ class Model(eqx.Module):
             raise InputError(
                 f"{self.name} gives {type(dynamics).__name__} and {type(bonds).__name__}. Set its class variables "
                 f"gaussian = {isinstance(dynamics, LinearDynamics)} and affine = {isinstance(bonds, AffineBonds)}."
+            )
+        if len(dynamics.transition) != len(self.factor_names):
+            raise InputError(
+                f"The dynamics of {self.name} has {len(dynamics.transition)} factors, where its `factors` is "
+                f"{self.factors}. Pass the count when you create the model."
             )
         if conditions := self.conditions(params, dt):
             valid = functools.reduce(operator.and_, conditions.values())

@@ -114,7 +114,7 @@ class DiscreteModel(Model):
         if self.start != "estimated":
             return self.earlier()
         # With its own errors, this model starts from itself with a common one, and that is enough.
-        return [Precursor(dataclasses.replace(self, start="copies"), dict, None)] if self.errors == "common" else []
+        return [Precursor(dataclasses.replace(self, start="copies"), dict)] if self.errors == "common" else []
 
     def _step(self, measure: Diffusion, neutral: Diffusion, dt: float) -> Dynamics:
         """ψ and k complete each non-negative factor's step to a square, under Q; P takes the same values."""

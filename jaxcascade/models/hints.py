@@ -43,4 +43,4 @@ class Precursor:
 
     model: "Model"
     lift: Callable[[Values], Values]
-    vary: Callable[[Values, np.ndarray, Scales], Values] | None
+    vary: Callable[[Values, np.ndarray, Scales], Values] | None = None

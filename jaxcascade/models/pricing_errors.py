@@ -7,10 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcascade.models.hints import Scales, Values
 from jaxcascade.models.parameter import Parameter, pricing_error
-
-_TIGHT = 0.1  # of the common error, for a series that a start prices almost exactly
 
 
 class Layout(NamedTuple):
@@ -41,10 +38,3 @@ def error_variances(kind: str, layout: Layout, params: Mapping[str, Array]) -> A
     if names := [parameter.name for parameter in error_parameters(kind, layout)]:
         variances = variances.at[np.array(layout.noisy)].set(jnp.array([params[name] for name in names]) ** 2)
     return variances
-
-
-def vary_errors(names: list[str], factors: int, params: Values, uniform: np.ndarray, scales: Scales) -> Values:
-    """The modes differ by which series the factors price almost exactly: draw one from each stretch of the curve."""
-    count = min(factors, len(names) // 2, len(uniform))
-    tight = ((np.arange(count) + uniform[:count]) * len(names) / max(count, 1)).astype(int)
-    return params | {names[i]: _TIGHT * params[names[i]] for i in tight}
