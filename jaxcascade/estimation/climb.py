@@ -1,6 +1,6 @@
 """One local maximisation: the host's loop around the optimiser."""
 
-from collections.abc import Callable
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from jaxcascade.estimation import optimiser
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.ridge import Evaluate, follow_ridge
 from jaxcascade.estimation.runtime import Compiled
-
-Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _begin = Compiled(optimiser.begin)
 _advance = Compiled(optimiser.advance)
+
+STEPS, _RIDGE_STEPS = 120, 40  # of one climb
 
 _LOG_REACH, _LINEAR_REACH = 1.0, 2.0
 # Steps between probes, for each free parameter. Curvature changes by orders of magnitude on the way up from a
@@ -49,7 +50,7 @@ def climb(likelihood: Likelihood, space: SearchSpace, foot: Summit, tolerance: f
     The metric is probed if the foot brings none, and again at intervals.
     """
     here, root = foot, foot.root
-    refresh = max(_LEAST_REFRESH, _REFRESH * int((~space.fixed).sum()))
+    refresh = max(_LEAST_REFRESH, _REFRESH * space.size)
     while np.isfinite(here.value):
         probed = root is None
         if root is None:
@@ -70,9 +71,19 @@ def climb(likelihood: Likelihood, space: SearchSpace, foot: Summit, tolerance: f
     return here
 
 
-def most_steps(space: SearchSpace) -> int:
-    """How long one climb may take."""
-    return 20 * max(6, int((~space.fixed).sum()))
+def ascend(likelihood: Likelihood, space: SearchSpace, foot: Summit, tolerance: float) -> Summit:
+    """Climb to the top, by following the ridge if there are many parameters and quasi-Newton steps fall short."""
+    if not space.is_large:
+        return climb(likelihood, space, foot, tolerance, STEPS)
+    here = climb(likelihood, space, foot, tolerance, _REFRESH * space.size)
+    if here.converged or not np.isfinite(here.value):
+        return here
+    hessian = probe_hessian(likelihood.value_and_gradient, space, here.point, here.gradient)
+    point, hessian, promised = follow_ridge(
+        likelihood.value_and_gradient, space, here.point, hessian, tolerance, _RIDGE_STEPS
+    )
+    top = stand_at(likelihood, point, metric_root(hessian, space.fixed))
+    return dataclasses.replace(top, promised=promised, converged=promised <= tolerance)
 
 
 def pose(space: SearchSpace, root: np.ndarray, tolerance: float) -> optimiser.Problem:

@@ -20,6 +20,7 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 # A long-run mean moves the curve by speed / (speed + _SLOW) of itself, roughly: in full when it is reached
 # within the maturities, and in proportion to the speed when it is not.
 _SLOW = 0.1
+_FEW_PARAMETERS = 8
 _ALMOST_ONE = 1 - 1e-15
 
 
@@ -86,6 +87,15 @@ class SearchSpace:
     @property
     def fixed(self) -> np.ndarray:
         return self.least == self.most
+
+    @property
+    def size(self) -> int:
+        return int((~self.fixed).sum())
+
+    @property
+    def is_large(self) -> bool:
+        """Whether climbs are long enough that the search must ration them."""
+        return self.size > _FEW_PARAMETERS
 
     def point(self, params: Mapping[str, float]) -> np.ndarray:
         """The nearest point inside the bounds."""

@@ -68,7 +68,7 @@ def estimate(
         strategy = Strategy(panel, filter, seed, pool, progress)
         search, likelihood = task = strategy.task(model, bounds, fixed)
         space, sample = search.space, likelihood.sample
-        require_dates(model, sample, 2 * int((~space.fixed).sum()) or 1)
+        require_dates(model, sample, 2 * space.size or 1)
         is_complete = all(name in own or held for name, held in zip(space.names, space.fixed, strict=True))
 
         progress("Compiling", 0, 1)
@@ -104,7 +104,7 @@ def estimate(
         converged=information is not None,
         message=message,
         caveat=caveat,
-        free=int((~space.fixed).sum()) - space.is_normalised(values) + model.concentrated,
+        free=space.size - space.is_normalised(values) + model.concentrated,
         fixed=space.fixed,
         at_bound=held & ~space.fixed,
         filter=sample.filter,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcascade.estimation.climb import Summit, climb, most_steps, stand_at
+from jaxcascade.estimation.climb import STEPS, Summit, ascend, climb, stand_at
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.profile import crests, height
@@ -19,7 +19,7 @@ POLISHED = 1e-5  # in log likelihood, as are all tolerances
 
 _ENOUGH_HITS = 3  # on the best basin, before the search trusts it
 _ROUGH, _LEVEL, _FINE = 0.05, 2e-3, 1e-4
-_MOST_BASINS, _MOST_HOPS = 8, 4
+_MOST_BASINS, _FEW_BASINS, _MOST_HOPS = 8, 4, 4
 # The surrogate's basins differ from the true ones by tens of log points, and a Newton step's forecast of
 # a true summit by a share of the gain. Outside these margins a basin is listed, but not polished.
 _SURROGATE_MARGIN, _FORECAST_MARGIN, _FORECAST_DOUBT = 250.0, 3.0, 2.0
@@ -65,8 +65,8 @@ class Search:
 
     def shortlist(self, basins: list[Basin]) -> list[Basin]:
         """The basins that could be the true likelihood's best."""
-        floor = basins[0].summit.value - _SURROGATE_MARGIN
-        return [basin for basin in basins[:_MOST_BASINS] if basin.summit.value >= floor]
+        floor, most = basins[0].summit.value - _SURROGATE_MARGIN, _FEW_BASINS if self.space.is_large else _MOST_BASINS
+        return [basin for basin in basins[:most] if basin.summit.value >= floor]
 
     def polish(self, likelihood: Likelihood, basins: list[Basin]) -> list[Basin]:
         """Carry basins over to the true likelihood, and climb those that could be its best."""
@@ -76,7 +76,7 @@ class Search:
             return basin.at(climb(likelihood, self.space, foot, POLISHED, 0))
 
         def finish(basin: Basin) -> Basin:
-            return Basin(climb(likelihood, self.space, basin.summit, POLISHED, most_steps(self.space)), basin.hits)
+            return Basin(ascend(likelihood, self.space, basin.summit, POLISHED), basin.hits)
 
         waiting = sorted(self._each("Ranking basins", screen, basins), key=lambda basin: -_hope(basin.summit))
         done: list[Basin] = []
@@ -98,7 +98,7 @@ class Search:
             return crests(likelihood, self.space, origin, name, level, sign)
 
         def finish(crest: Summit) -> Basin:
-            return Basin(climb(likelihood, self.space, crest, POLISHED, most_steps(self.space)))
+            return Basin(ascend(likelihood, self.space, crest, POLISHED))
 
         walked: list[Summit] = []
         for _ in range(2):  # a long walk drifts off the ridge, so a peak that it finds gets a walk of its own
@@ -117,20 +117,18 @@ class Search:
         """Climb from each start, roughly, and finish only those that may have found something new."""
 
         def rough(start: np.ndarray) -> Basin:
-            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, most_steps(self.space)), hits)
+            return Basin(climb(surrogate, self.space, stand_at(surrogate, start), _ROUGH, STEPS), hits)
 
         def finish(basin: Basin) -> Basin:
             if basin.summit.value < floor or any(basin.summit is old.summit for old in known):
                 return basin
             # With a fresh metric, because a stale one can stop halfway along a ridge.
-            return basin.at(
-                climb(
-                    surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE, most_steps(self.space)
-                )
-            )
+            return basin.at(ascend(surrogate, self.space, dataclasses.replace(basin.summit, root=None), _FINE))
 
         basins = _merge([*known, *self._each(stage, rough, starts, sum(basin.hits for basin in known) * hits)])
         floor = basins[0].summit.value - _SURROGATE_MARGIN
+        if self.space.is_large:
+            floor = max(floor, basins[:_FEW_BASINS][-1].summit.value)
         return _merge(self.workers.map(finish, basins))
 
     def _each(self, stage: str, task: Callable[[Item], Result], items: list[Item], before: int = 0) -> list[Result]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcascade.data import Panel
-from jaxcascade.estimation.climb import climb, most_steps, stand_at
-from jaxcascade.estimation.coordinates import Bounds, by_name, search_space
+from jaxcascade.estimation.climb import ascend, stand_at
+from jaxcascade.estimation.coordinates import Bounds, SearchSpace, by_name, search_space
 from jaxcascade.estimation.crowd import race
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runtime import Workers
@@ -24,7 +24,6 @@ from jaxcascade.models.hints import Precursor, Values
 
 Seeds = list[tuple[Values, float]]  # starts, each with the likelihood of the simpler model that gave it
 
-_FEW_PARAMETERS = 8
 _MOST_SEEDS, _SEED_MARGIN = 3, 40.0  # of a simpler model's basins
 _SOFTNESS = 1.0
 
@@ -67,7 +66,7 @@ class Strategy:
         seeds = [self._seeds(model, precursor, bounds, fixed) for precursor in precursors]
 
         surrogate = self._surrogate(likelihood)
-        at_once, most = _effort(surrogate, int((~space.fixed).sum()))
+        at_once, most = _effort(surrogate, space)
         lifted = [space.point(params) for of_one in seeds for params, _ in of_one]
         crowd = model.crowd if model.errors == "common" else 0
         points = [space.point(draw) for draw in self._draws(model, precursors, seeds, starts or crowd or most)]
@@ -95,7 +94,7 @@ class Strategy:
     def climb_from(self, task: Task, point: np.ndarray, hits: int) -> Basin:
         """On the true likelihood, however poor the point looks."""
         space, foot = task.search.space, stand_at(task.likelihood, point)
-        return Basin(climb(task.likelihood, space, foot, POLISHED, most_steps(space)), hits)
+        return Basin(ascend(task.likelihood, space, foot, POLISHED), hits)
 
     def _draws(self, model: Model, precursors: list[Precursor], seeds: list[Seeds], count: int) -> list[Values]:
         """The model's own starts, or else variations on its first precursor's best estimates."""
@@ -146,12 +145,12 @@ class Strategy:
         return list(race(likelihood, task.search.space, np.array(points), self.workers, report))
 
 
-def _effort(surrogate: Likelihood, parameters: int) -> tuple[int, int]:
+def _effort(surrogate: Likelihood, space: SearchSpace) -> tuple[int, int]:
     """How many starts to climb at a time, and at most: fewer where each costs more."""
     cheap = surrogate.sample.steady or surrogate.sample.filter == "chen-scott"
     if surrogate.model.errors != "common":
         return (8, 8) if cheap else (3, 3)
-    if parameters <= _FEW_PARAMETERS:
+    if not space.is_large:
         return (16, 64) if cheap else (8, 24)
     return (16, 16) if cheap else (6, 6)
 

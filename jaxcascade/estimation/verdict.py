@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcascade.estimation.cliffs import cliff_at_hand, cliff_in_sight
-from jaxcascade.estimation.climb import climb, metric_root, most_steps, stand_at
+from jaxcascade.estimation.climb import ascend, metric_root, stand_at
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.inference import Information
 from jaxcascade.estimation.kinks import settle
@@ -29,6 +29,7 @@ class Verdict(NamedTuple):
 def certify(search: Search, likelihood: Likelihood, point: np.ndarray) -> Verdict:
     """Test the point with exact second derivatives, and climb on with them if it fails."""
     space, model, on_kink = search.space, likelihood.model, False
+    point = _without_vanishing_errors(likelihood, space, point)
     for retries_left in range(_RETRIES, -1, -1):
         point = canonical(space, point)
         evaluation = likelihood.evaluate(point, search.workers)
@@ -39,7 +40,7 @@ def certify(search: Search, likelihood: Likelihood, point: np.ndarray) -> Verdic
         if likelihood.sample.steady and not abs(foot.value - evaluation.terms.sum()) < _AGREED:
             likelihood = likelihood.by_scan()
             foot = stand_at(likelihood, point, foot.root)
-        summit = climb(likelihood, space, foot, POLISHED / 100, most_steps(space) // 2)
+        summit = ascend(likelihood, space, foot, POLISHED / 100)
         reached, on_kink = summit.point, False
         if not (model.gaussian or (summit.converged and summit.value > foot.value + _CONVERGED)):
             reached, on_kink = settle(search, likelihood, reached, evaluation.hessian, _CONVERGED)
@@ -65,6 +66,18 @@ def canonical(space: SearchSpace, point: np.ndarray) -> np.ndarray:
     params = space.params(point)
     preferred = space.model.canonical(params)
     return space.point(preferred) if preferred != params and space.holds(preferred) else point
+
+
+def _without_vanishing_errors(likelihood: Likelihood, space: SearchSpace, point: np.ndarray) -> np.ndarray:
+    """A series' error that tends to zero gains too little on the way for a climb to reach its limit."""
+    if space.model.errors != "per-maturity":
+        return point
+    value = likelihood.value_and_gradient(point)[0]
+    for i in range(len(space.model.own_parameters), len(point)):
+        trial = np.where(np.arange(len(point)) == i, space.lower, point)
+        if (reached := likelihood.value_and_gradient(trial)[0]) > value:
+            point, value = trial, reached
+    return point
 
 
 def _fault(space: SearchSpace, point: np.ndarray, evaluation: Evaluation, on_kink: bool) -> str | None:
