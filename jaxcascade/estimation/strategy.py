@@ -151,7 +151,7 @@ def _effort(surrogate: Likelihood, space: SearchSpace) -> tuple[int, int]:
     if surrogate.model.errors != "common":
         return (8, 8) if cheap else (3, 3)
     if not space.is_large:
-        return (16, 64) if cheap else (8, 24)
+        return (16, 64) if cheap else (8, 16)
     return (16, 16) if cheap else (6, 6)
 
 

@@ -20,10 +20,10 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from jaxcascade.kernels.batching import map_unsplit
 from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.fixed_points import steady_cov
-from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky, invert, product, solve_lower
+from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky, invert, product, solve_lower, symmetric
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.statespace import StateSpace
-from jaxcascade.kernels.tilted import compose, repeat, weigh_then_step
+from jaxcascade.kernels.tilted import Span, compose, repeat, weigh_then_step
 
 
 @jax.jit
@@ -49,9 +49,13 @@ def steady_loglik(
     R = system.measurement.error_variance
     initial = system.dynamics.predict(start)
 
-    P = steady_cov(F, system.dynamics.cov_at(start.mean), H.T @ (H / R[:, None]))
-    L = cholesky(H @ P @ H.T + jnp.diag(R))
-    whiten = solve_lower(L, jnp.eye(m))
+    # The filtered covariance solves the same kind of equation as the predicted one, but with H'(HQH' + R)⁻¹H in
+    # place of H'R⁻¹H. That stays moderate however small the errors are.
+    Q = system.dynamics.cov_at(start.mean)
+    seen = _whitener(H, Q, R) @ H
+    G = seen.T @ seen
+    P = F @ steady_cov(F - Q @ G @ F, symmetric(Q - Q @ G @ Q), F.T @ G @ F) @ F.T + Q
+    whiten = _whitener(H, P, R)
     Z = whiten @ H
     gain = F @ P @ Z.T
     A = F - gain @ Z
@@ -68,7 +72,7 @@ def steady_loglik(
 
     # The density of dates first…stop is that of dates 0…stop over that of dates 0…first.
     used = jnp.stack([date < stop, date < first]).astype(float)
-    steady = -(used[0] - used[1]) @ (jnp.sum(w**2, axis=1) / 2 + jnp.log(jnp.diag(L)).sum() + m * LOG_2PI / 2)
+    steady = -(used[0] - used[1]) @ (jnp.sum(w**2, axis=1) / 2 - jnp.log(jnp.diag(whiten)).sum() + m * LOG_2PI / 2)
     used = used.reshape(2, blocks, width)
     pulls = (w @ Z).reshape(1, blocks, width, n) * used[..., None]
     s = jnp.einsum("kbi,bji->kj", jnp.einsum("kbwj,wij->kbi", pulls, within), across)
@@ -77,20 +81,27 @@ def steady_loglik(
     return steady + correction[0] - correction[1]
 
 
+def _whitener(H: Array, cov: Array, R: Array) -> Array:
+    """The inverse of the lower Cholesky factor of H cov H' + R."""
+    L = cholesky(H @ cov @ H.T + jnp.diag(R))
+    return solve_lower(L, jnp.eye(len(L)))
+
+
 def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
     """The Kalman filter's mean after that many copies of one curve, by doubling."""
     start, dynamics = system.start, system.dynamics
     if not copies:
         return start.mean
-    n, none = len(start.mean), jnp.zeros_like(start.cov)
+    n = len(start.mean)
     intercept, H = system.measurement.linearise(jnp.zeros(n))
-    miss = jnp.column_stack([H, intercept - curve])
-    misfit = miss.T @ (miss / system.measurement.error_variance[:, None]) / 2
-    free = jnp.zeros_like(misfit)
-    predict = weigh_then_step(free, dynamics.intercept, dynamics.transition - np.eye(n), dynamics.cov_at(start.mean))
-    cycle = compose(predict, weigh_then_step(misfit, jnp.zeros(n), none, none))
+    Q, free = dynamics.cov_at(start.mean), jnp.zeros((n + 1, n + 1))
+    # One cycle, spelled out with the innovation's covariance: R⁻¹ alone would swamp everything else.
+    miss = _whitener(H, Q, system.measurement.error_variance) @ jnp.column_stack([H, intercept - curve])
+    growth, cov, _, zero = weigh_then_step(free, dynamics.intercept, dynamics.transition - np.eye(n), Q)
+    surprise, gain = miss + miss @ growth, cov @ miss.T
+    cycle = Span(growth - gain @ surprise, cov - gain @ gain.T, surprise.T @ surprise / 2, zero)
     cycles = jax.tree.map(lambda x: x[0], repeat(cycle, np.array([copies])))
-    return compose(weigh_then_step(free, start.mean, none, start.cov), cycles).growth[:n, n]
+    return compose(weigh_then_step(free, start.mean, jnp.zeros((n, n)), start.cov), cycles).growth[:n, n]
 
 
 def _linear_recursion(A: Array, inputs: Array, start: Array) -> tuple[Array, Array, Array]:

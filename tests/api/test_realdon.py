@@ -45,3 +45,13 @@ def test_a_climb_that_ends_at_a_cliff_is_not_converged(shared):
         result = jc.fit(Q, shared.panel(US), initial=params, fixed={"sigma": params["sigma"], "delta": params["delta"]})
     assert not result.converged
     assert result.bse.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("factors", "values"),
+    [(10, [0.435, 0.243, 0.009, 0.139, 0.37, 1.5e-4]), (20, [0.734, 0.04, -0.05, 0.033, 0.13, 3.4e-5])],
+)
+def test_the_steady_path_keeps_its_digits_when_the_errors_are_a_hundredth_of_a_basis_point(shared, factors, values):
+    model, panel = jc.get_model("a0", factors), shared.panel(US)
+    params = dict(zip(model.names, values, strict=True))
+    assert_allclose(jc.loglik(model, panel, params), reference.loglik(factors, panel, params, model="a0"), rtol=1e-8)
