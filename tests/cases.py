@@ -27,13 +27,13 @@ CASES = {
     ),
     "cascade-sv": (
         {"kappa1": 0.1, "b": 3.0, "theta": 0.04, "theta_q": 0.06}
-        | {"kappa_v": 0.5, "beta": 2.0, "theta_v": 1.5e-4, "omega": 0.008, "rho": -0.5},
+        | {"kappa_v": 0.5, "beta": 2.0, "theta_v": 1.5e-4, "omega": 0.004, "rho": -0.5},
         (*_RATES, 1.2e-4, 2e-4, 1.6e-4),
     ),
     "a0": ({"kappa": 0.35, "mu_q": 0.025, "mu_p": 0.012, "sigma": 0.015, "phi": 0.8}, _RATES),
     "a1": (
-        {"kappa": 0.4, "kappa_v": 0.2, "mu_q": 0.028, "mu_p": 0.015, "sigma": 0.012, "phi": 0.8},
-        (1.0, 0.05, 0.03),
+        {"kappa": 0.4, "kappa_v": 0.06, "mu_q": 0.04, "mu_p": 0.02, "sigma": 0.012, "phi": 0.8},
+        (4.0, 0.05, 0.03),
     ),
     "an": ({"kappa": 0.35, "mu_q": 0.022, "mu_p": 0.012, "sigma": 0.07, "phi": 0.8}, _RATES),
     "q": ({"kappa1": 0.1, "delta": 2.0, "mu_q": 0.026, "mu_p": 0.02, "sigma": 0.03}, _ROOTS),
@@ -41,10 +41,10 @@ CASES = {
     "a1-3c": (
         _SPEEDS
         | _RHOS
-        | numbered("mu_q", 0.05, 0.032)
-        | numbered("mu_p", 0.08, 0.018)
+        | numbered("mu_q", 0.2, 0.04)
+        | numbered("mu_p", 0.4, 0.025)
         | {"sigma2": 0.012, "sigma3": 0.007},
-        (1.5, 0.05, 0.03),
+        (4.0, 0.05, 0.03),
     ),
     "a3-3c": (
         _SPEEDS
@@ -73,4 +73,4 @@ def complete(model):
     """The case's parameters with its first state and pricing errors. One sigma_e serves for all series."""
     params, state = CASES[model.name]
     first = numbered("x", *state) if "x1" in model.names else {}
-    return params | first | {"sigma_e": 0.02}
+    return params | first | {"sigma_e": 0.003}

@@ -117,7 +117,7 @@ class Ladder(Model):
 
     def hops(self, params: Mapping[str, float]) -> list[Values]:
         """Modes differ by where the ladder of speeds stands: move its slow end, its fast end or both by a rung."""
-        if self.factors < 3:
+        if self.factors < 3 or self.simpler():  # an extension starts from each of the cascade's leading modes
             return []
         kappa1, b, theta = params["kappa1"], params["b"], params["theta"]
         hops = []

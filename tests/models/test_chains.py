@@ -54,7 +54,7 @@ def test_simulated_rates_of_non_negative_factors_stay_non_negative():
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("a1", {"sigma": 0.5}, r"a1 explode by a maturity of \d+ years, at kappa = 0.4, kappa_v = 0.2, sigma = 0.5"),
+        ("a1", {"sigma": 0.5}, r"a1 explode by a maturity of \d+ years, at kappa = 0.4, kappa_v = 0.06, sigma = 0.5"),
         ("cascade-sv", {"omega": 0.9}, "explode by a maturity of .* omega = 0.9"),
         ("q", {"delta": 40}, r"kappa1·\(1\+delta\)\^2·dt < 2, which fails at kappa1 = 0.1, delta = 40, .* 1/52"),
         ("a0", {"phi": 400}, "phi·kappa·dt < 2, which fails at kappa = 0.35, phi = 400"),

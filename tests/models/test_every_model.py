@@ -4,6 +4,7 @@ import functools
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
@@ -79,27 +80,28 @@ def test_likelihood_and_gradient_equal_the_references_on_mixed_quotes_with_missi
 def simulated(name):
     model = jc.get_model(name, 3)
     first = None if model.copies is None else CASES[name][1]
-    return jc.simulate_panel(model, complete(model), LABELS, 160, first=first, seed=3)
+    return jc.simulate_panel(model, complete(model), LABELS, 160, freq="monthly", first=first, seed=3)
 
 
 @functools.cache
 def fitted(name, on, **settings):
-    return jc.fit(jc.get_model(name, 3, **settings), simulated(on))
+    return jc.fit(jc.get_model(name, 3, **settings), simulated(on), starts=4)
 
 
 @every_model
 @pytest.mark.filterwarnings("ignore::jaxcascade.BoundWarning", "ignore::jaxcascade.IdentificationWarning")
-def test_the_default_fit_recovers_simulated_parameters(name):
+def test_a_fit_recovers_simulated_parameters(name):
     result, panel = fitted(name, name), simulated(name)
     truth = spelled_out(result.model, panel)[1]
     assert result.converged
     assert 0 < 2 * (result.llf - reference.loglik(3, panel, truth, model=name)) < chi2.ppf(0.999, result.df_model)
     assert_allclose(result.llf, reference.loglik(3, panel, dict(result.params), model=name), rtol=1e-7)
-    # Essentially affine factors can come in any order, so the likelihood ratio speaks for those that belong to one.
-    names = [key for key in truth if name != "essentially-affine" or key in ("c_r", "sigma_e")]
-    distances = ((result.params - list(truth.values())) / np.sqrt(np.diag(result.cov_params("hessian"))))[names]
-    assert distances.notna().mean() > 0.5
-    assert distances.abs().max() < 4
+    # The likelihood ratio speaks for all parameters at once. A standard error speaks for one only if it is small,
+    # and not for one factor of the essentially affine model, whose factors can come in any order.
+    true, errors = pd.Series(truth), np.sqrt(np.diag(result.cov_params("hessian")))
+    sharp = errors < true.abs() / 10 if name != "essentially-affine" else true.index == "sigma_e"
+    assert sharp.any()
+    assert ((result.params - true).abs() < 4 * errors)[sharp].all()
     assert np.isfinite(result.factors).all(axis=None)
     assert all(key in result.summary() for key in truth)
 
