@@ -11,6 +11,7 @@ from jaxcascade.errors import InputError
 from jaxcascade.estimation.coordinates import Coordinates, all_values
 from jaxcascade.estimation.failure import require_conditions, why_not_finite
 from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.runtime import one_blas_thread
 from jaxcascade.estimation.sample import require_dates, sample_of
 from jaxcascade.models import Model
 
@@ -40,9 +41,10 @@ def _at(
     sample = sample_of(model, panel, filter)
     require_dates(model, sample, 1)
     likelihood = Likelihood(model, sample, Coordinates.natural(len(values)))
-    result = compute(likelihood, values)
-    if sample.steady and not np.isfinite(result).all():
-        result = compute(likelihood.by_scan(), values)
+    with one_blas_thread():
+        result = compute(likelihood, values)
+        if sample.steady and not np.isfinite(result).all():
+            result = compute(likelihood.by_scan(), values)
     if not np.isfinite(result).all():
         raise InputError(why_not_finite(likelihood, values))
     return result

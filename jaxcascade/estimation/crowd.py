@@ -28,7 +28,7 @@ def _for_each_member(step: Callable[..., optimiser.State]) -> Compiled:
     return Compiled(batched)
 
 
-_begin, _advance = map(_for_each_member, (optimiser.begin, optimiser.advance))
+_begin, _advance = _for_each_member(optimiser.begin), _for_each_member(optimiser.advance)
 
 
 def race(

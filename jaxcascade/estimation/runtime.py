@@ -1,6 +1,7 @@
 """Compiling and running on the host's threads, in float64, with no global JAX setting changed."""
 
 import functools
+import importlib
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from jaxcascade.estimation.programs import ProgramStore
 
@@ -82,13 +83,23 @@ class Workers:
         return (future.result() for future in futures)
 
 
+def one_blas_thread() -> Any:
+    """A context. At these sizes BLAS's own threads only spin, and on busy cores they stall a call for seconds."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    importlib.import_module("scipy.linalg")  # JAX calls its LAPACK, and the controller sees only what is loaded
+    return ThreadpoolController()
+
+
 @contextmanager
 def workers() -> Iterator[Workers]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     pool = ThreadPoolExecutor(min(cores, 8), thread_name_prefix="jaxcascade")
     try:
-        # At these sizes BLAS's own threads only spin, on the cores that ours need.
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             yield Workers(pool)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -23,6 +23,7 @@ _MOST_BASINS, _FEW_BASINS, _MOST_HOPS = 8, 4, 4
 # The surrogate's basins differ from the true ones by tens of log points, and a Newton step's forecast of
 # a true summit by a share of the gain. Outside these margins a basin is listed, but not polished.
 _SURROGATE_MARGIN, _FORECAST_MARGIN, _FORECAST_DOUBT = 250.0, 3.0, 2.0
+_RIDGE_MARGIN = 10.0
 _LEADING_MARGIN = 40.0  # basins this near the best get hops
 _MOST_WALKS, _WALK_MARGIN, _CREST_MARGIN = 3, 20.0, 8.0
 
@@ -78,13 +79,17 @@ class Search:
         def finish(basin: Basin) -> Basin:
             return Basin(ascend(likelihood, self.space, basin.summit, POLISHED), basin.hits)
 
-        waiting = sorted(self._each("Ranking basins", screen, basins), key=lambda basin: -_hope(basin.summit))
+        def hope(basin: Basin) -> float:
+            """On a bending ridge a Newton step forecasts nothing, so many parameters get a flat allowance."""
+            return basin.summit.value + _RIDGE_MARGIN if self.space.is_large else _hope(basin.summit)
+
+        waiting = sorted(self._each("Ranking basins", screen, basins), key=lambda basin: -hope(basin))
         done: list[Basin] = []
         floor = -np.inf
         # The two likeliest go first and raise the bar for the rest. The count is not the machine's, so
         # that every machine polishes the same basins.
         for batch in (waiting[:2], waiting[2:]):
-            hopeful = [basin for basin in batch if _hope(basin.summit) >= floor]
+            hopeful = [basin for basin in batch if hope(basin) >= floor]
             done += self._each("Polishing", finish, hopeful, len(done))
             done += batch[len(hopeful) :]
             floor = max(basin.summit.value for basin in done)
@@ -101,13 +106,19 @@ class Search:
             return Basin(ascend(likelihood, self.space, crest, POLISHED))
 
         walked: list[Summit] = []
-        for _ in range(2):  # a long walk drifts off the ridge, so a peak that it finds gets a walk of its own
+        # A long walk drifts off the ridge, so a peak that it finds gets a walk of its own. With many parameters
+        # a climb is dear and its forecast poor: then there is one walk, and a crest counts for its height alone.
+        large = self.space.is_large
+        for _ in range(1 if large else 2):
             best = basins[0].summit.value
-            origins = [b.summit for b in basins[:_MOST_WALKS] if height(b.summit) > best - _WALK_MARGIN]
+            origins = [
+                b.summit for b in basins[: 1 if large else _MOST_WALKS] if height(b.summit) > best - _WALK_MARGIN
+            ]
             origins = [summit for summit in origins if not any(_same(summit, old) for old in walked)]
             walks = list(itertools.product(origins, anchor.items(), (-1, 1)))
             found = itertools.chain.from_iterable(self._each("Looking for hidden peaks", one_side, walks))
-            high = [crest for crest in found if height(crest) > best - _CREST_MARGIN]
+            high = [crest for crest in found if (crest.value if large else height(crest)) > best - _CREST_MARGIN]
+            high = sorted(high, key=lambda crest: -crest.value)[:1] if large else high
             basins, walked = _merge([*basins, *self._each("Polishing", finish, high)]), walked + origins
         return basins
 

@@ -157,7 +157,5 @@ def _effort(surrogate: Likelihood, space: SearchSpace) -> tuple[int, int]:
 
 def _inherited(model: Model, simpler: Model, given: Any, option: str) -> dict[str, Any]:
     """The user's bounds or fixed values, on the parameters that the simpler model shares."""
-    names = simpler.names
-    return {
-        name: value for name, value in {**by_name(model, given, option), **dict(given or {})}.items() if name in names
-    }
+    names, as_given = simpler.names, {} if given is None else dict(given.items())
+    return {name: value for name, value in (by_name(model, given, option) | as_given).items() if name in names}

@@ -56,7 +56,7 @@ class ClassicModel(DiscreteModel):
     def step_parameters(self) -> tuple[Parameter, ...]:
         def intercept(measure: str, i: int) -> Parameter:
             meaning = f"drift intercept of factor {i} under {measure.upper()}"
-            return drift(f"mu_{measure}{i}", meaning, measure not in self.signed_drifts)
+            return drift(f"mu_{measure}{i}", meaning, measure not in self.signed_drifts, self.size(i - 1))
 
         return (
             *(speed(f"kappa{i}", f"speed of factor {i} under Q", closed=True) for i in _ALL),

@@ -22,8 +22,9 @@ from jaxcascade.models.parameter import Parameter
 _COPIES, _FIRST_GUESS = 200, 0.01
 
 
-def drift(name: str, meaning: str, non_negative: bool) -> Parameter:
-    return Parameter(name, meaning, above=0 if non_negative else -math.inf, closed=non_negative, unit=0.01)
+def drift(name: str, meaning: str, non_negative: bool, size: float = 0.1) -> Parameter:
+    """The intercept of a factor of that size."""
+    return Parameter(name, meaning, above=0 if non_negative else -math.inf, closed=non_negative, unit=size / 2)
 
 
 class DiscreteModel(Model):
@@ -60,6 +61,10 @@ class DiscreteModel(Model):
         """For each shock, the factor that is its variance. A factor that drives its own stays non-negative."""
         return ()
 
+    def size(self, factor: int) -> float:
+        """A generous size for it. A factor that drives all variances has a volatility of 1, and is no rate."""
+        return 2.0 if self.factors > 1 and set(self.drivers) == {factor} else 0.1
+
     def earlier(self) -> list[Precursor]:
         """The models to fit first, where the first state is not a parameter."""
         return []
@@ -67,8 +72,7 @@ class DiscreteModel(Model):
     @property
     def own_parameters(self) -> tuple[Parameter, ...]:
         names = self.factor_names if self.start == "estimated" else []
-        units = [1.0 if self.drivers and set(self.drivers) == {j} else 0.1 for j in range(len(names))]
-        first = [Parameter(x, f"factor {x[1:]} on the first date", unit=u) for x, u in zip(names, units, strict=True)]
+        first = [Parameter(x, f"factor {j + 1} on the first date", unit=self.size(j)) for j, x in enumerate(names)]
         return (*self.step_parameters, *first)
 
     @property

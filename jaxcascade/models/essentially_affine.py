@@ -112,12 +112,11 @@ class EssentiallyAffine(Model):
         return 500  # as many as Bolder used
 
     def draw_start(self, uniform: np.ndarray, scales: Scales) -> Values:
-        """Speeds under Q in any order over the maturities' horizons, and milder ones under P."""
+        """Speeds under Q in any order over the maturities' horizons, and ones near them under P."""
         n, draws = self.factors, iter(uniform)
         rungs = (np.arange(n) + [next(draws) for _ in range(n)]) / n
         speeds = [spread(rung, 0.2 / scales.longest, min(2 / scales.shortest, 60 / scales.longest)) for rung in rungs]
-        start = dict.fromkeys(self.names, 0.0) | {"c_r": scales.short_rate}
-        start.pop("sigma_e", None)
+        start = {parameter.name: 0.0 for parameter in self.own_parameters} | {"c_r": scales.short_rate}
         for i, place in enumerate(np.argsort([next(draws) for _ in range(n)]), 1):
             kappa = speeds[place] * spread(next(draws), 0.5, 2) + 1 / scales.longest
             start |= {f"kappa{i}{i}": kappa, f"a_gamma{i}{i}": speeds[place] - kappa, f"b_gamma{i}": -0.1}

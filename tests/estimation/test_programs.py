@@ -1,7 +1,12 @@
+import dataclasses
+
 import jax
 import numpy as np
 
+import jaxcascade as jc
 from jaxcascade.estimation.programs import ProgramStore
+from jaxcascade.estimation.sample import sample_of
+from jaxcascade.models import MODELS
 
 
 def test_a_stored_program_is_traced_once_for_each_signature_and_survives_damage(tmp_path):
@@ -22,3 +27,14 @@ def test_a_stored_program_is_traced_once_for_each_signature_and_survives_damage(
     assert run(np.float32([1, 2])) == ([2, 4], 3)
     assert run(np.float32([1])) == ([2], 1)
     assert traces == [(2,), (2,), (1,)]
+
+
+def test_every_setting_and_maturity_is_part_of_a_stored_programs_key(zeros):
+    affine = jc.get_model("essentially-affine")
+    variants = [
+        *(jc.get_model(name, 3) for name in MODELS),
+        *(affine.for_series(7, exact) for exact in [(1, 3, 5), (1, 3, 6)]),
+        *(sample_of(affine, dataclasses.replace(zeros, maturities=zeros.maturities + shift)) for shift in (0, 1e-6)),
+        sample_of(affine, dataclasses.replace(zeros, freq="monthly")),
+    ]
+    assert len({repr(jax.tree.structure(variant)) for variant in variants}) == len(variants)

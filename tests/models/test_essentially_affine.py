@@ -41,7 +41,7 @@ def test_inversion_equals_the_reference(zeros, settings, errors):
 def test_inversion_is_the_kalman_filters_limit_as_the_exact_errors_vanish(zeros):
     rates = with_holes(zeros).rates.assign(**zeros.rates[EXACT])
     panel, model = dataclasses.replace(zeros, rates=rates), jc.get_model(NAME, errors="per-maturity")
-    vanishing = {f"sigma_e{rates.columns.get_loc(label) + 1}": 1e-6 for label in EXACT}
+    vanishing = {f"sigma_e{rates.columns.get_loc(label) + 1}": 1e-7 for label in EXACT}
     assert_allclose(jc.loglik(MODEL, panel, PARAMS), jc.loglik(model, panel, PARAMS | vanishing, filter="kalman"), 1e-7)
 
 

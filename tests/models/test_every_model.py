@@ -96,14 +96,25 @@ def test_a_fit_recovers_simulated_parameters(name):
     assert result.converged
     assert 0 < 2 * (result.llf - reference.loglik(3, panel, truth, model=name)) < chi2.ppf(0.999, result.df_model)
     assert_allclose(result.llf, reference.loglik(3, panel, dict(result.params), model=name), rtol=1e-7)
-    # The likelihood ratio speaks for all parameters at once. A standard error speaks for one only if it is small,
-    # and not for one factor of the essentially affine model, whose factors can come in any order.
-    true, errors = pd.Series(truth), np.sqrt(np.diag(result.cov_params("hessian")))
-    sharp = errors < true.abs() / 10 if name != "essentially-affine" else true.index == "sigma_e"
+    # Reordering the factors gives some models rival modes of almost equal height, so compare in the truth's own.
+    # The likelihood ratio has spoken for all parameters at once; a standard error speaks for one only if it is small.
+    near, true = jc.fit(result.model, panel, initial=truth), pd.Series(truth)
+    assert result.llf > near.llf - 0.5
+    errors = np.sqrt(np.diag(near.cov_params("hessian")))
+    sharp = errors < true.abs() / 10
     assert sharp.any()
-    assert ((result.params - true).abs() < 4 * errors)[sharp].all()
+    assert ((near.params - true).abs() < 4 * errors)[sharp].all()
     assert np.isfinite(result.factors).all(axis=None)
     assert all(key in result.summary() for key in truth)
+
+
+def test_the_essentially_affine_fit_recovers_the_speeds_under_q_which_no_rotation_changes():
+    def speeds(params):
+        K = [[params.get(f"kappa{i}{j}", 0) + params[f"a_gamma{i}{j}"] for j in "123"] for i in "123"]
+        return np.sort(np.linalg.eigvals(K))
+
+    name = "essentially-affine"
+    assert_allclose(speeds(fitted(name, name).params), speeds(CASES[name][0]), rtol=0.02)
 
 
 @pytest.mark.parametrize(
