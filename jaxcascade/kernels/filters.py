@@ -144,8 +144,8 @@ def _unscented(measurement: Measurement) -> _Rule:
 _RULES: dict[str, Callable[[Measurement], _Rule]] = {
     "kalman": _kalman,
     "extended": _extended,
-    "truncated": _truncated,
     "unscented": _unscented,
+    "truncated": _truncated,
 }
 FILTERS = (*_RULES, "chen-scott")
 

@@ -1,5 +1,7 @@
 """The chains on real zero curves. `make bench-optima` runs all six golden cases."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +11,7 @@ from jaxcascade import reference
 
 US = "us_zero_weekly"
 Q = jc.get_model("q", 5)
+STRETCHES = np.linspace(0.97, 1.03, 31)
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("a0", 0.5), ("a1", 0.5), ("an", 5), ("q", 0.5)])
@@ -22,7 +25,7 @@ def test_the_default_search_reaches_the_best_known_optimum(shared, name, toleran
 
 def along_delta(shared, filter):
     params = shared.golden_case("loglik", "q", 5, US)["params"]
-    deltas = params["delta"] * np.linspace(0.97, 1.03, 31)
+    deltas = params["delta"] * STRETCHES
     return np.array([jc.loglik(Q, shared.panel(US), params | {"delta": delta}, filter=filter) for delta in deltas])
 
 
@@ -39,10 +42,20 @@ def test_the_truncated_filter_equals_the_reference(shared):
     assert_allclose(jc.loglik(Q, panel, params, filter="truncated"), theirs, rtol=1e-9)
 
 
-def test_a_climb_that_ends_at_a_cliff_is_not_converged(shared):
-    params = shared.golden_case("loglik", "q", 5, US)["params"]
-    with pytest.warns(jc.ConvergenceWarning, match='edge of a cliff.*"truncated"'):
-        result = jc.fit(Q, shared.panel(US), initial=params, fixed={"sigma": params["sigma"], "delta": params["delta"]})
+def test_the_top_of_a_cliff_is_not_converged(shared):
+    panel, params = shared.panel(US), shared.golden_case("loglik", "q", 5, US)["params"]
+    values = along_delta(shared, "extended")
+    low, high = params["delta"] * STRETCHES[[values.argmin(), values.argmax()]]
+    while abs(high - low) > 1e-5:
+        middle = (low + high) / 2
+        on_top = jc.loglik(Q, panel, params | {"delta": middle}) > np.ptp(values) / 2 + values.min()
+        low, high = (low, middle) if on_top else (middle, high)
+    # Between these bounds the best point is the top, with a gradient that may well press it against its bound.
+    others = {name: value for name, value in params.items() if name != "delta"}
+    with pytest.warns(jc.JaxcascadeWarning) as warned:
+        result = jc.fit(Q, panel, initial={"delta": high}, fixed=others, bounds={"delta": sorted([low, high])})
+    assert warned[0].category is jc.ConvergenceWarning
+    assert re.search('edge of a cliff.*"truncated"', result.message)
     assert not result.converged
     assert result.bse.isna().all()
 
