@@ -47,10 +47,10 @@ NESTINGS = [
     (
         "a1-3c",
         "a1",
-        numbered("kappa", 0.2, 0.4, 0.4)
-        | numbered("kappa_p", 0.2, 0.32, 0.32)
-        | numbered("mu_q", 0, 0.028)
-        | numbered("mu_p", 0, 0.015)
+        numbered("kappa", 0.06, 0.4, 0.4)
+        | numbered("kappa_p", 0.06, 0.32, 0.32)
+        | numbered("mu_q", 0, 0.04)
+        | numbered("mu_p", 0, 0.02)
         | {"sigma2": 0.012, "sigma3": 0.012},
     ),
     (
