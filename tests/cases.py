@@ -55,13 +55,13 @@ CASES = {
         (0.03, 0.015, 0.035),
     ),
     "q-3c": (_SPEEDS | _RHOS | {"mu_q1": 0.026, "mu_p1": 0.03} | numbered("sigma", 0.03, 0.04, 0.02), _ROOTS),
-    "essentially-affine": (
-        {"c_r": 0.045, "kappa11": 0.1}
+    "essentially-affine": (  # it reverts quickly enough under P for a short sample to show its mean
+        {"c_r": 0.045, "kappa11": 0.9}
         | numbered("kappa2", -0.2, 0.6)
         | numbered("kappa3", 0.3, -0.4, 1.5)
         | numbered("b_r", 0.005, 0.007, 0.01)
         | numbered("b_gamma", -0.2, -0.1, -0.3)
-        | numbered("a_gamma1", -0.04, 0.03, 0.02)
+        | numbered("a_gamma1", -0.84, 0.03, 0.02)
         | numbered("a_gamma2", 0.05, -0.1, -0.06)
         | numbered("a_gamma3", -0.08, 0.1, 0.2),
         (0.5, -0.8, -0.4),

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcascade.data import Panel
+from jaxcascade.errors import InputError
 from jaxcascade.estimation.climb import ascend, stand_at
 from jaxcascade.estimation.coordinates import Bounds, SearchSpace, by_name, search_space
 from jaxcascade.estimation.crowd import race
@@ -98,8 +99,13 @@ class Strategy:
 
     def _draws(self, model: Model, precursors: list[Precursor], seeds: list[Seeds], count: int) -> list[Values]:
         """The model's own starts, or else variations on its first precursor's best estimates."""
-        if not any(seeds[:1]):
+        if not precursors:
             return draw_starts(model, self.panel, count, self.seed)
+        if not seeds[0]:
+            raise InputError(
+                f"The likelihood is not finite at any start of the simpler model that starts {model.name}. Check the "
+                "rates' units and quotes, and any values given in `fixed` or `bounds`; or give a complete `initial`."
+            )
         best, vary, scales = seeds[0][0][0], precursors[0].vary, panel_scales(self.panel)
         if vary is None:
             return error_starts(model, self.panel, best, count, self.seed)

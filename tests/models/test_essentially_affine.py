@@ -41,8 +41,9 @@ def test_inversion_equals_the_reference(zeros, settings, errors):
 def test_inversion_is_the_kalman_filters_limit_as_the_exact_errors_vanish(zeros):
     rates = with_holes(zeros).rates.assign(**zeros.rates[EXACT])
     panel, model = dataclasses.replace(zeros, rates=rates), jc.get_model(NAME, errors="per-maturity")
-    vanishing = {f"sigma_e{rates.columns.get_loc(label) + 1}": 1e-7 for label in EXACT}
-    assert_allclose(jc.loglik(MODEL, panel, PARAMS), jc.loglik(model, panel, PARAMS | vanishing, filter="kalman"), 1e-7)
+    params, exact = PARAMS | {"sigma_e": 0.3}, [f"sigma_e{rates.columns.get_loc(label) + 1}" for label in EXACT]
+    near, far = (jc.loglik(model, panel, params | dict.fromkeys(exact, size), filter="kalman") for size in (5e-5, 1e-4))
+    assert_allclose(jc.loglik(MODEL, panel, params), (4 * near - far) / 3, rtol=1e-7)  # the gap grows as size²
 
 
 def test_a_batch_equals_its_members_and_survives_one_that_fails(zeros):

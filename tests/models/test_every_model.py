@@ -24,6 +24,8 @@ every_model = pytest.mark.parametrize("name", MODELS)
 
 DT, WHOLE_STEPS, BETWEEN_STEPS = 1 / 52, [0.25, 1.0, 5.0], [0.01, 1 / 12, 10.01, 30.0]
 KINDS = ["simple", "zero", "zero-annual", "par", "zero", "par", "par"]
+# Its speeds under P trade against its premia, and only a long history tells them apart.
+DATES = {"cascade-scaled": 2000}
 
 
 @functools.cache
@@ -80,7 +82,7 @@ def test_likelihood_and_gradient_equal_the_references_on_mixed_quotes_with_missi
 def simulated(name):
     model = jc.get_model(name, 3)
     first = None if model.copies is None else CASES[name][1]
-    return jc.simulate_panel(model, complete(model), LABELS, 160, freq="monthly", first=first, seed=3)
+    return jc.simulate_panel(model, complete(model), LABELS, DATES.get(name, 160), freq="monthly", first=first, seed=3)
 
 
 @functools.cache
