@@ -1,5 +1,6 @@
 """`jaxcascade models`."""
 
+import textwrap
 from typing import Annotated
 
 import typer
@@ -15,7 +16,8 @@ def models(
     if name is None:
         for family in MODELS.values():
             print(f"{family.name:<19} {family.description}")
-        print("\n`jaxcascade models NAME` lists a model's parameters and settings.")
+            print(textwrap.fill(" ".join(family(3).names), 100, initial_indent=" " * 22, subsequent_indent=" " * 22))
+        print("\nThe parameters are those of three factors. `jaxcascade models NAME` explains a model's parameters and settings.")
         return
     model = get_model(name, factors)
     print(f"{model.name}, {model.factors} factors: {model.description}")
