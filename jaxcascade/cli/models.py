@@ -17,7 +17,7 @@ def models(
         for family in MODELS.values():
             print(f"{family.name:<19} {family.description}")
             print(textwrap.fill(" ".join(family(3).names), 100, initial_indent=" " * 22, subsequent_indent=" " * 22))
-        print("\nThe parameters are those of three factors. `jaxcascade models NAME` explains a model's parameters and settings.")
+        print("\nThese are the parameters of three factors. `jaxcascade models NAME` explains them, and the settings.")
         return
     model = get_model(name, factors)
     print(f"{model.name}, {model.factors} factors: {model.description}")
