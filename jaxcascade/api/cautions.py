@@ -46,7 +46,7 @@ def cautions(result: "FitResult", caveat: str | None) -> list[JaxcascadeWarning]
                     f"Compare it with a fit that bounds {name}."
                 )
             )
-    errors = result.params.iloc[len(result.model.own_parameters) :].drop(result.fixed, errors="ignore")
+    errors = result.params.loc[result.model.error_names].drop(result.fixed, errors="ignore")
     if len(errors) and errors.median() < _TOO_SMOOTH:
         found.append(
             DataWarning(

@@ -188,7 +188,7 @@ def by_name(model: Model, given: Any, option: str) -> dict[str, Any]:
     names, what = model.names, f"parameter of {model.name} (n = {model.factors}) in `{option}`:"
     items = dict(given.items())
     if model.errors == "per-maturity" and "sigma_e" in items:  # it stands for every series that is not named
-        items = dict.fromkeys(names[len(model.own_parameters) :], items.pop("sigma_e")) | items
+        items = dict.fromkeys(model.error_names, items.pop("sigma_e")) | items
     for name in items:
         require_choice(what, name, names)
     return items

@@ -75,14 +75,8 @@ def estimate(
         pool.submit(likelihood.compile_gradient, space.lower)
         pool.submit(likelihood.compile_evaluation, space.lower)
         if is_complete and starts is None:
-            basins, used = (
-                [
-                    strategy.climb_from(
-                        task, space.point(dict(zip(space.names, space.least, strict=True)) | own), hits=1
-                    )
-                ],
-                1,
-            )
+            start = dict(zip(space.names, space.least, strict=True)) | own  # a fixed parameter is at its bounds
+            basins, used = [strategy.climb_from(task, space.point(start), hits=1)], 1
         else:
             basins, used = strategy.find(task, bounds, fixed, starts and int(starts), own)
         best, *others = basins

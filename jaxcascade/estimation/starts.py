@@ -28,14 +28,13 @@ def panel_scales(panel: Panel) -> Scales:
 
 def draw_starts(model: Model, panel: Panel, count: int, seed: int) -> list[dict[str, float]]:
     """The model's own starts, with one size for all pricing errors."""
-    scales, errors = panel_scales(panel), model.names[len(model.own_parameters) :]
-    sizes = dict.fromkeys(errors, _error_size(panel, model.factors))
+    scales, sizes = panel_scales(panel), dict.fromkeys(model.error_names, _error_size(panel, model.factors))
     return [model.draw_start(point, scales) | sizes for point in unit_cube(model, count, seed)]
 
 
 def error_starts(model: Model, panel: Panel, common: Values, count: int, seed: int) -> list[Values]:
     """Estimates with a common error, under several profiles of per-maturity errors."""
-    names = model.names[len(model.own_parameters) :]
+    names = model.error_names
     if model.errors != "per-maturity" or len(names) < len(panel.quotes):  # inversion has chosen the exact series
         return []
     rates = fill_missing(panel.rates.to_numpy(dtype=float), panel.maturities)

@@ -73,7 +73,7 @@ def _without_vanishing_errors(likelihood: Likelihood, space: SearchSpace, point:
     if space.model.errors != "per-maturity":
         return point
     value = likelihood.value_and_gradient(point)[0]
-    for i in range(len(space.model.own_parameters), len(point)):
+    for i in map(space.names.index, space.model.error_names):
         trial = np.where(np.arange(len(point)) == i, space.lower, point)
         if (reached := likelihood.value_and_gradient(trial)[0]) > value:
             point, value = trial, reached

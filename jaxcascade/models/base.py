@@ -139,10 +139,9 @@ class Model(eqx.Module):
     def precursors(self) -> list[Precursor]:
         if self.errors == "common":
             return self.simpler()
-        names = [parameter.name for parameter in error_parameters(self.errors, self.layout)]
         common = Precursor(
             dataclasses.replace(self, errors="common"),
-            lambda params: params | {name: params["sigma_e"] for name in names},
+            lambda params: params | {name: params["sigma_e"] for name in self.error_names},
         )
         return [common, *self.simpler()]
 
@@ -159,6 +158,10 @@ class Model(eqx.Module):
     @property
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
+
+    @property
+    def error_names(self) -> list[str]:
+        return [parameter.name for parameter in error_parameters(self.errors, self.layout)]
 
     @property
     def settings(self) -> dict[str, Any]:
