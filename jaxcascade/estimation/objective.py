@@ -16,7 +16,7 @@ from jaxcascade.models import Model
 def log_likelihood(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
     system = _system(point, model, sample, coordinates)
     if sample.steady:
-        return steady_loglik(system, sample.rates, model.burn_in, sample.dates)
+        return steady_loglik(system, sample.rates, model.burn_in, sample.dates, sample.runs)
     if is_predictive(point, model, sample, coordinates):
         return predictive.unscented_terms(system, sample.rates, sample.dates)[model.burn_in :].sum()
     return _counted(model, _filter(system, sample)).sum()

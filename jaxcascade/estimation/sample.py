@@ -12,9 +12,11 @@ from jaxcascade.errors import InputError
 from jaxcascade.estimation.suitability import choose_filter
 from jaxcascade.kernels import make_quotes
 from jaxcascade.kernels.quotes import Quotes
+from jaxcascade.kernels.steady import count_runs
 from jaxcascade.models import Model
 
 _STATIC = {"static": True}
+_LEAST_RUN, _MOST_RUNS = 150, 12  # a run costs about 75 steps of the scan, and a fortieth of one for every date
 
 
 class Padding(NamedTuple):
@@ -39,6 +41,7 @@ class Sample:
     steady: bool = field(metadata=_STATIC)  # whether the steady-state path applies
     padding: Padding | None = field(default=None, metadata=_STATIC)
     active: np.ndarray | None = None  # how many factors are real, if the model is padded
+    runs: int = field(default=1, metadata=_STATIC)  # of dates with the same series, on the steady-state path
 
     @property
     def observed(self) -> np.ndarray:
@@ -50,9 +53,20 @@ def make_sample(
 ) -> Sample:
     padded = np.empty((padding.dates if padding else padded_length(len(rates)), rates.shape[1]))
     padded[: len(rates)], padded[len(rates) :] = rates, np.nan
-    steady = filter == "kalman" and model.gaussian and not np.isnan(rates).any()
+    runs = _steady_runs(rates, padding) if filter == "kalman" and model.gaussian else 0
     active = np.asarray(model.factors) if padding and model.paddable else None
-    return Sample(padded, np.asarray(len(rates)), quotes, np.zeros(()), float(dt), filter, steady, padding, active)
+    dates = np.asarray(len(rates))
+    return Sample(padded, dates, quotes, np.zeros(()), float(dt), filter, runs > 0, padding, active, max(runs, 1))
+
+
+def _steady_runs(rates: np.ndarray, padding: Padding | None) -> int:
+    """Zero where the scan is quicker, or where the windows of a sweep would each need a program of their own."""
+    missing = np.isnan(rates)
+    if not missing.any():
+        return 1
+    runs = max(count_runs(rates), 2)
+    pays = runs <= min(len(rates) // _LEAST_RUN, _MOST_RUNS)
+    return runs if pays and not padding and not missing.all(axis=1).any() else 0
 
 
 def sample_of(model: Model, panel: Panel, filter: str | None = None, padding: Padding | None = None) -> Sample:

@@ -21,6 +21,7 @@ from jaxcascade.kernels.batching import most
 from jaxcascade.kernels.dynamics import LinearDynamics
 from jaxcascade.kernels.linalg import LOG_2PI, cholesky, invert_lower
 from jaxcascade.kernels.precision import require_float64
+from jaxcascade.kernels.products import times
 from jaxcascade.kernels.quotes import MixedQuotes, Quotes
 from jaxcascade.kernels.statespace import StateSpace
 
@@ -141,20 +142,20 @@ def _filter(varied: _Varied, given: _Given, keeps: bool) -> tuple[Array, tuple[A
 
     def step(prior: _Prior, t: Array) -> tuple[_Prior, Any]:
         rates, seen, variance = _row((given.rates, given.seen, varied.variance), t)
-        shifts, moved = jnp.split(_times(prior.root, effects), [grid], axis=1)
+        shifts, moved = jnp.split(times(prior.root, effects), [grid], axis=1)
         centre, ratio = jnp.exp(varied.level + prior.mean @ varied.slope), jnp.exp(shifts)
         prices = _prices(centre, ratio)
-        annuities = _times(prices, given.accrual) + (1 - pays)
+        annuities = times(prices, given.accrual) + (1 - pays)
         points = 100 * pays * (1 - prices[:, : len(eye)]) / annuities
         expected = given.shares @ points
         Z = (points - expected[None]) * scales * seen[None]
 
-        whiten = _factor(_times(Z.T, Z) + eye * variance[None])[1]
-        gain = _times(whiten, _times(_odd(Z).T, moved))
+        whiten = _factor(times(Z.T, Z) + eye * variance[None])[1]
+        gain = times(whiten, times(_odd(Z).T, moved))
         surprise = whiten @ ((rates - expected) * seen)
         following = _Prior(
             varied.intercept + prior.mean @ varied.transition + surprise @ gain,
-            *_factor(_times(moved.T, moved) - _times(gain.T, gain) + varied.shock_cov),
+            *_factor(times(moved.T, moved) - times(gain.T, gain) + varied.shock_cov),
         )
         kept = _Kept(prior, centre, ratio, annuities, points, expected, whiten, gain) if keeps else None
         return following, (surprise, jnp.sum(whiten * eye, axis=1) - 1, kept)
@@ -183,27 +184,27 @@ def _backward(saved: tuple[_Varied, _Given, Array, _Kept], weights: Array) -> tu
         mean_bar, cov_bar, totals = carry  # of the next date's prior
         kept, surprise, seen, weight = _row((stacks, surprises, given.seen, weights), t)
         root = kept.prior.root
-        Z, moved = (kept.points - kept.expected[None]) * scales * seen[None], _times(root, varied.transition)
+        Z, moved = (kept.points - kept.expected[None]) * scales * seen[None], times(root, varied.transition)
 
         # With S the innovation's covariance and C its covariance with the next factors, K = S⁻¹C and a = S⁻¹v.
-        K, a = _times(kept.whiten.T, kept.gain), surprise @ kept.whiten
-        pull, turned = K @ mean_bar, _times(K, cov_bar)
+        K, a = times(kept.whiten.T, kept.gain), surprise @ kept.whiten
+        pull, turned = K @ mean_bar, times(K, cov_bar)
         cross_bar = a[:, None] * mean_bar[None] - 2 * turned
         half = pull + weight * a
-        S_bar = _times(turned, K.T) + weight * _times(kept.whiten.T, kept.whiten)
+        S_bar = times(turned, K.T) + weight * times(kept.whiten.T, kept.whiten)
         S_bar -= (a[:, None] * half[None] + half[:, None] * a[None]) / 2
-        moved_bar = 2 * _times(moved, cov_bar) + _times(_odd(Z), cross_bar)
-        Z_bar = 2 * _times(Z, S_bar) + (_SIGNS * _times(moved, cross_bar.T)[None]).reshape(Z.shape) / math.sqrt(2)
+        moved_bar = 2 * times(moved, cov_bar) + times(_odd(Z), cross_bar)
+        Z_bar = 2 * times(Z, S_bar) + (_SIGNS * times(moved, cross_bar.T)[None]).reshape(Z.shape) / math.sqrt(2)
 
         # The scaled rows of Z_bar sum to zero, so the expected rates matter only through the innovation.
         points_bar = (Z_bar * scales - given.shares[:, None] * (half + weight * a)[None]) * seen[None] / kept.annuities
-        prices_bar = _times(-points_bar * kept.points, accrual)
+        prices_bar = times(-points_bar * kept.points, accrual)
         prices_bar = lax.dynamic_update_slice(prices_bar, prices_bar[:, : len(eye)] - 100 * points_bar, (0, 0))
         plus, minus = (prices_bar * _prices(kept.centre, kept.ratio)).reshape(2, n, -1)
         level_bar, shift_bar = jnp.ones(n) @ (plus + minus), given.reach * (plus - minus)
 
-        root_bar = _times(shift_bar, slope) + _times(moved_bar, transition)
-        more = (_times(root.T, moved_bar), cov_bar, _times(root.T, shift_bar))
+        root_bar = times(shift_bar, slope) + times(moved_bar, transition)
+        more = (times(root.T, moved_bar), cov_bar, times(root.T, shift_bar))
         earlier = level_bar @ slope + mean_bar @ transition, _through_root(kept.prior, root_bar)
         return (*earlier, jax.tree.map(jnp.add, totals, more)), (mean_bar, level_bar, jnp.sum(S_bar * eye, axis=1))
 
@@ -241,15 +242,10 @@ def _factor(cov: Array) -> tuple[Array, Array]:
     return lower.T, invert_lower(lower)
 
 
-def _times(a: Array, b: Array) -> Array:
-    """The barriers keep XLA from folding a transpose into the product, which would triple its cost."""
-    return lax.optimization_barrier(a) @ lax.optimization_barrier(b)
-
-
 def _through_root(prior: _Prior, root_bar: Array) -> Array:
     """The derivative for root'root (Murray 2016, arXiv:1602.07527)."""
-    inverse, X = prior.whiten, _times(root_bar, prior.root.T)
-    return _times(inverse.T, _times(jnp.where(np.tri(len(X), dtype=bool), X.T, X) / 2, inverse))
+    inverse, X = prior.whiten, times(root_bar, prior.root.T)
+    return times(inverse.T, times(jnp.where(np.tri(len(X), dtype=bool), X.T, X) / 2, inverse))
 
 
 def _loop(step: Any, carry: Any, given: _Given, reverse: bool) -> tuple[Any, Any]:

@@ -10,6 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcascade.kernels.linalg import product
+from jaxcascade.kernels.products import times
 
 _DOUBLINGS = 3  # a block has 2³ dates
 _FORGOTTEN = 1e-20  # the size of a power of the matrix that changes no digit
@@ -19,7 +20,7 @@ def recurse(A: Float[Array, "n n"], inputs: Float[Array, "n dates"], backward: b
     """x_t = A x_(t−1) + input_t for each column t; or `backward`, x_t = A'x_(t+1) + input_t."""
 
     def residual(x: Array) -> Array:
-        return x - (A.T if backward else A) @ _shifted(x, 1, backward)
+        return x - times(A.T if backward else A, _shifted(x, 1, backward))
 
     solve, transposed = (functools.partial(_solve, lax.stop_gradient(A), way) for way in (backward, not backward))
     return lax.custom_linear_solve(residual, inputs, solve, transposed)

@@ -1,4 +1,4 @@
-"""The exact likelihood of a linear system with no missing cell, without a covariance recursion.
+"""The exact likelihood of a linear system, without a covariance recursion.
 
 Let P be the steady predicted covariance, and P + Δ the true one on the first date. The steady filter's
 whitened innovations are then w_t = Z A^(t−1) δ + ε_t, with δ ~ N(0, Δ), white ε and A the closed loop.
@@ -6,10 +6,12 @@ Integrating δ out adds to the steady filter's log likelihood
 
     [s'(I + ΔW)⁻¹Δ s − ln det(I + ΔW)] / 2,   s = Σ A'^(t−1) Z'w_t,   W = Σ A'^(t−1) Z'Z A^(t−1).
 
-The identity is algebraic, so Δ need not be positive.
+The identity is algebraic, so Δ need not be positive. Where series start and stop, each run of dates with the same
+series has a steady state of its own, and hands the next its last belief, corrected by the posterior of δ.
 """
 
 import functools
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,19 +23,24 @@ from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.fixed_points import steady_cov
 from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky, invert, invert_lower, product, symmetric
 from jaxcascade.kernels.precision import require_float64
+from jaxcascade.kernels.products import times
 from jaxcascade.kernels.recursion import recurse
 from jaxcascade.kernels.statespace import StateSpace
 from jaxcascade.kernels.tilted import Span, compose, repeat, weigh_then_step
 
 
-@functools.partial(jax.jit, static_argnames="first")
+@functools.partial(jax.jit, static_argnames=("first", "runs"))
 def steady_loglik(
     system: StateSpace,
     rates: Float[Array, "dates series"],
     first: int = 0,
     stop: Int[ArrayLike, ""] | None = None,
+    runs: int = 1,
 ) -> Scalar:
-    """The sum of the Kalman filter's terms[first:stop]. Rows from `stop` on are ignored, and may be NaN."""
+    """The sum of the Kalman filter's terms[first:stop]. Rows from `stop` on are ignored, and may be NaN.
+
+    With several `runs`, cells may be missing. The result is NaN if the dates make more runs than that.
+    """
     require_float64(system, rates)
     if not system.is_linear:
         raise ValueError("The steady-state path needs a linear system. Use run_filter.")
@@ -43,38 +50,77 @@ def steady_loglik(
         rates, first, stop = rates[1:], first - 1, stop - 1
     dates, m = rates.shape
     first, stop = min(max(first, 0), dates), jnp.clip(stop, 0, dates)
-    F, n = system.dynamics.transition, len(system.start.mean)
-    intercept, H = system.measurement.linearise(jnp.zeros(n))
-    R = system.measurement.error_variance
-    initial = system.dynamics.predict(start)
+    prior, columns = system.dynamics.predict(start), rates.T  # dates run along the last axis, as vector units do
+    if runs == 1:
+        return _run(system, columns, first, prior, _Run(0, stop, np.ones(m, bool)))[1]
+
+    seen = ~jnp.isnan(rates)
+    changes = (seen[1:] != seen[:-1]).any(axis=1) & (jnp.arange(1, dates) < stop)
+    begins = jnp.minimum(jnp.r_[0, 1 + jnp.flatnonzero(changes, size=runs - 1, fill_value=dates)], stop)
+    each = _Run(begins, jnp.append(begins[1:], stop), seen[jnp.clip(begins, 0, stop - 1)])
+    total = lax.scan(functools.partial(_run, system, columns, first), prior, each)[1].sum()
+    return jnp.where(changes.sum() < runs, total, jnp.nan)
+
+
+def count_runs(rates: np.ndarray) -> int:
+    """How many stretches of dates have the same cells missing."""
+    missing = np.isnan(rates)
+    return 1 + int((missing[1:] != missing[:-1]).any(axis=1).sum())
+
+
+class _Run(NamedTuple):
+    begin: Any
+    end: Array
+    seen: Any
+
+
+def _run(system: StateSpace, columns: Array, first: int, prior: Gaussian, run: _Run) -> tuple[Gaussian, Array]:
+    """From the belief before its first date: that before the next run's, and the log density of its counted dates."""
+    F, n, dates = system.dynamics.transition, len(prior.mean), jnp.arange(columns.shape[1])[None]
+    intercept, H = _measurement(system, run.seen)
+    R = jnp.where(run.seen, system.measurement.error_variance, 1.0)
 
     # The filtered covariance solves the same kind of equation as the predicted one, but with H'(HQH' + R)⁻¹H in
     # place of H'R⁻¹H. That stays moderate however small the errors are.
-    Q = system.dynamics.cov_at(start.mean)
-    seen = _whitener(H, Q, R) @ H
-    G = seen.T @ seen
+    Q = system.dynamics.cov_at(prior.mean)
+    informed = _whitener(H, Q, R) @ H
+    G = informed.T @ informed
     P = F @ steady_cov(F - Q @ G @ F, symmetric(Q - Q @ G @ Q), F.T @ G @ F) @ F.T + Q
     whiten = _whitener(H, P, R)
     Z = whiten @ H
     gain = F @ P @ Z.T
     A = F - gain @ Z
 
-    # Dates run along the last axis, where the vector units are.
-    used = (jnp.arange(dates) < stop)[None]
-    y = whiten @ jnp.where(used, rates.T - intercept[:, None], 0.0)
-    inputs = jnp.column_stack([initial.mean, gain @ y[:, :-1] + system.dynamics.intercept[:, None]])
-    w = (y - Z @ recurse(A, inputs, backward=False)) * used
-    constant = jnp.log(jnp.diag(whiten)).sum() - m * LOG_2PI / 2
-    steady = jnp.maximum(stop - first, 0) * constant - jnp.sum(w[:, first:] ** 2) / 2
+    used = (dates >= run.begin) & (dates < run.end)
+    y = times(whiten, jnp.where(used & run.seen[:, None], columns - intercept[:, None], 0.0))
+    pushes = jnp.pad(times(gain, y)[:, :-1], ((0, 0), (1, 0))) + system.dynamics.intercept[:, None]
+    means = recurse(A, jnp.where(dates > run.begin, pushes, (dates == run.begin) * prior.mean[:, None]), backward=False)
+    w = (y - times(Z, means)) * used
+    length, skipped = run.end - run.begin, jnp.clip(first, run.begin, run.end) - run.begin
+    constant = jnp.log(jnp.diag(whiten)).sum() - run.seen.sum() * LOG_2PI / 2
+    total = (length - skipped) * constant - jnp.sum(w[:, first:] ** 2) / 2
 
-    # The density of dates first…stop is that of dates 0…stop over that of dates 0…first.
-    delta, s = initial.cov - P, recurse(A, Z.T @ w, backward=True)[:, 0]
-    total = steady + _start_correction(delta, s, _partial_sum(A, Z.T @ Z, stop, dates.bit_length()))
-    if not first:
-        return total
-    early = lax.scan(lambda rows, seen: (product(rows, A), rows * seen), Z, used[0, :first])[1].reshape(-1, n)
-    total -= _start_correction(delta, w[:, :first].T.ravel() @ early, early.T @ early)
-    return jnp.where(stop > first, total, 0.0)
+    delta, s = prior.cov - P, _column(recurse(A, times(Z.T, w), backward=True), run.begin)
+    W, across = _partial_sum(A, Z.T @ Z, length, dates.size.bit_length())
+    total += _start_correction(delta, s, W)
+    if first:  # the density of the counted dates is that of all, over that of the skipped ones
+        early = lax.scan(lambda rows, k: (product(rows, A), rows * (k < skipped)), Z, jnp.arange(first))[1]
+        early, w_early = early.reshape(-1, n), jnp.roll(w[:, :first], -run.begin, axis=1)
+        total -= _start_correction(delta, w_early.T.ravel() @ early, early.T @ early)
+
+    carried = across @ _correct(delta, s, W)[1] @ delta
+    following = Gaussian(_column(means, run.end) + carried @ s, symmetric(P + carried @ across.T))
+    return following, jnp.where(length > skipped, total, 0.0)
+
+
+def _measurement(system: StateSpace, seen: Any) -> tuple[Array, Array]:
+    """The rates at zero, and their slopes. A series that is not seen has neither."""
+    intercept, H = system.measurement.linearise(jnp.zeros_like(system.start.mean))
+    return jnp.where(seen, intercept, 0.0), jnp.where(seen[:, None], H, 0.0)
+
+
+def _column(x: Array, index: Any) -> Array:
+    return lax.dynamic_index_in_dim(x, index, axis=1, keepdims=False, allow_negative_indices=False)
 
 
 def _whitener(H: Array, cov: Array, R: Array) -> Array:
@@ -88,8 +134,8 @@ def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
     start, dynamics = system.start, system.dynamics
     if not copies:
         return start.mean
-    n = len(start.mean)
-    intercept, H = system.measurement.linearise(jnp.zeros(n))
+    n, seen = len(start.mean), ~jnp.isnan(curve)
+    (intercept, H), curve = _measurement(system, seen), jnp.where(seen, curve, 0.0)
     Q, free = dynamics.cov_at(start.mean), jnp.zeros((n + 1, n + 1))
     # One cycle, spelled out with the innovation's covariance: R⁻¹ alone would swamp everything else.
     miss = _whitener(H, Q, system.measurement.error_variance) @ jnp.column_stack([H, intercept - curve])
@@ -100,14 +146,16 @@ def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
     return compose(weigh_then_step(free, start.mean, jnp.zeros((n, n)), start.cov), cycles).growth[:n, n]
 
 
-def _partial_sum(A: Array, G: Array, count: Array, bits: int) -> Array:
-    """Σ A'^t G A^t over t < count, from its binary digits."""
+def _partial_sum(A: Array, G: Array, count: Array, bits: int) -> tuple[Array, Array]:
+    """Σ A'^t G A^t over t < count, and A^count, by Horner's scheme on the binary digits."""
 
-    def double(carry: tuple[Array, Array, Array], digit: Array) -> tuple[tuple[Array, Array, Array], None]:
-        A, G, total = carry
-        return (product(A, A), G + product(A.T, G, A), jnp.where(digit, G + product(A.T, total, A), total)), None
+    def double(carry: tuple[Array, Array], digit: Array) -> tuple[tuple[Array, Array], None]:
+        total, power = carry
+        total, power = total + product(power.T, total, power), product(power, power)
+        return (jnp.where(digit, G + product(A.T, total, A), total), jnp.where(digit, product(power, A), power)), None
 
-    return lax.scan(double, (A, G, jnp.zeros_like(G)), (count >> jnp.arange(bits)) % 2 == 1)[0][2]
+    digits = (count >> jnp.arange(bits)[::-1]) % 2 == 1
+    return lax.scan(double, (jnp.zeros_like(A), jnp.eye(len(A))), digits)[0]
 
 
 @jax.custom_jvp

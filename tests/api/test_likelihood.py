@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import jaxcascade as jc
 from benchmarks.peers import statsmodels_filter
 from jaxcascade import reference
-from jaxcascade.estimation.sample import sample_of
-from tests.simulated import TRUTH, with_holes
+from jaxcascade.estimation.sample import Padding, sample_of
+from tests.simulated import LABELS, TRUTH, with_holes
 
 MODEL = jc.Cascade(3)
 
@@ -46,6 +46,21 @@ def test_linear_likelihood_equals_statsmodels_with_and_without_missing_cells(zer
     for panel in (zeros, with_holes(zeros)):
         peer = statsmodels_filter(3, panel, TRUTH, tolerance=0)
         assert_allclose(jc.loglik(MODEL, panel, TRUTH), peer.loglike(), rtol=1e-10)
+
+
+def test_series_that_start_and_stop_take_the_steady_path_to_statsmodels_likelihood():
+    panel = jc.simulate_panel(MODEL, TRUTH, LABELS, 460, seed=1)
+    panel.rates.iloc[:100, -2:] = panel.rates.iloc[300:, 0] = np.nan
+    sample = sample_of(MODEL, panel)
+    assert (sample.steady, sample.runs) == (True, 3)
+
+    def peer(params):
+        return statsmodels_filter(3, panel, params, tolerance=0).loglike()
+
+    assert_allclose(jc.loglik(MODEL, panel, TRUTH), peer(TRUTH), rtol=1e-10)
+    differences = list(reference.central_differences(peer, TRUTH).values())
+    assert_allclose(jc.score(MODEL, panel, TRUTH), differences, rtol=1e-6, atol=1e-3)
+    assert not sample_of(MODEL, panel, padding=Padding(3, 480, False)).steady
 
 
 def test_the_steady_path_is_chosen_exactly_where_it_applies(zeros, swaps):

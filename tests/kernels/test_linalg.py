@@ -5,11 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxcascade.kernels.linalg import cholesky, inverse_form, invert_lower, solve, solve_lower
+from jaxcascade.kernels.products import times
 
 
 def ours(S, X):
     form, log_det = inverse_form(S, X)
-    solved = solve(S + jnp.triu(S), X) + solve_lower(jnp.tril(S), X) + invert_lower(jnp.tril(S)).T @ X
+    solved = solve(S + jnp.triu(S), X) + solve_lower(jnp.tril(S), X) + times(invert_lower(jnp.tril(S)).T, X)
     return jnp.sin(form).sum() + log_det + jnp.cos(cholesky(S)).sum() + jnp.sin(solved).sum()
 
 
