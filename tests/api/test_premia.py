@@ -15,7 +15,9 @@ import jaxcascade as jc
 from jaxcascade import kernels, reference
 from jaxcascade.reference.cascade import reversion
 from jaxcascade.replicate.exhibits import published
+from tests.cases import complete
 from tests.cli.running import run
+from tests.held import held
 from tests.simulated import LABELS, TRUTH
 
 Z = 1.959963984540054
@@ -209,6 +211,23 @@ def test_an_own_models_band_follows_the_parameters_through_the_filter():
     assert_allclose(last["premium"], wanted, atol=1e-7)
     error = np.sqrt(error_by_differences(lambda p: filtered(p)[0], result) ** 2 + variance)
     assert_allclose(width(last), 2 * Z * error, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["a1", "q"])
+def test_a_nonlinear_models_band_equals_differences_of_refiltering(name):
+    """Pricing errors of one basis point leave the filter almost no error of its own."""
+    model = jc.get_model(name, 3)
+    truth = complete(model) | {"sigma_e": 0.01}
+    panel = jc.simulate_panel(model, truth, LABELS, 160, freq="monthly", seed=1)
+    result = jc.fit(model.stationary_start() or model, panel, initial=truth)
+
+    def refiltered(params):
+        return held(result.model, panel, params=params).decompose([10])["premium"].iloc[0]
+
+    table = result.decompose([10])
+    with warnings.catch_warnings(action="ignore", category=jc.JaxcascadeWarning):  # such a result has no band
+        error = error_by_differences(refiltered, result)
+    assert_allclose(width(table), 2 * Z * error, rtol=0.01)
 
 
 def test_factors_that_do_not_revert_keep_the_fits_own_start(zeros):
