@@ -3,8 +3,12 @@ BIN := .venv/bin
 COMPILED ?= $(CURDIR)/.venv/compiled
 CACHED := JAX_COMPILATION_CACHE_DIR="$(COMPILED)" JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3
 BENCHMARKS := $(addprefix bench-,sweeps optima models search coverage scale reading premia scenarios commands)
+# What every result rests on. `test-rest` runs all the others.
+CORE := tests/data tests/kernels tests/estimation tests/test_files.py tests/models/test_cascade.py \
+	$(addprefix tests/api/test_,likelihood.py fit.py saving.py tables.py)
+PYTEST := OPENBLAS_NUM_THREADS=1 $(CACHED) $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: demo notebooks test lint bench $(BENCHMARKS) clean
+.PHONY: demo notebooks test test-rest lint bench $(BENCHMARKS) clean
 
 demo: .venv/installed
 	$(BIN)/jaxcascade demo
@@ -13,8 +17,11 @@ notebooks: .venv/installed-notebooks
 	$(BIN)/jupyter lab notebooks
 
 test: .venv/installed-test
+	$(PYTEST) $(or $(TESTS),$(CORE)) $(ARGS)
+
+test-rest: .venv/installed-test
 	$(BIN)/python -m tests.chromium
-	OPENBLAS_NUM_THREADS=1 $(CACHED) $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(CORE)) $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
