@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import jaxcascade as jc
 from benchmarks import peers, shared, sweeps
+from benchmarks.arithmetic import report_rate
 from benchmarks.timing import Timing, parse_with_device, race
 from jaxcascade import reference
 from jaxcascade.estimation.batcher import find_devices
@@ -112,6 +113,7 @@ def unscented(n: int) -> Iterator[Row]:
         peer_gradient = [float(peer.result[1][name] - uncounted[name]) for name in params]
     require_agreement(ours.result.to_numpy(), list(numpy.result[1].values()), 1e-4)
     require_agreement(ours.result.to_numpy(), peer_gradient, 1e-3)  # dynamax adds a jitter to its covariances
+    report_rate(model, panel, params)
     yield Row("Unscented value and gradient", "the reference, central differences", ours, numpy, 40)
     yield Row("The same", "dynamax, jax.grad", ours, peer, 4)
 

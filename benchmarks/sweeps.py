@@ -56,7 +56,7 @@ def weekly(device: str | None) -> bool:
     print(f"  converged: {table['converged'].sum()}; above the reference by {lead.min():.1e} to {lead.max():.1e}")
     margin = table["llf"] - authors
     print(f"  above the authors' parameters by {margin.min():.1e} to {margin.max():.1f}, median {margin.median():.3f}")
-    return _verdict(theirs / ours, 50) and table["converged"].all() and margin.min() > -1e-4
+    return _verdict(theirs / ours, 200) and table["converged"].all() and margin.min() > -1e-4
 
 
 def authors_fits(panel: jc.Panel) -> list[tuple[jc.Panel, dict[str, float]]]:
