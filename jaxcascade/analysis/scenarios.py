@@ -23,7 +23,7 @@ from jaxcascade.kernels.paths import Course, GaussianStep, Position, set_out, tr
 from jaxcascade.models import Model
 
 _INSTANT = 1e-12  # years: the yield over this is the short rate
-_WIDTHS = (128, 64, 32, 16, 8)  # paths in a batch; one step of the widest stays in a core's cache
+_WIDTHS = (256, 128, 64, 32, 16, 8)  # paths in a batch; one step of the widest stays in a core's cache
 _BATCH, _STRETCH = 4_000_000, 16_000_000  # rates: 32 and 128 MB
 _LEAST_CALL = 4096  # steps of paths, which outweigh the cost of a call
 _OVERFLOW = 1e100

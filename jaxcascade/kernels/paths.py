@@ -70,10 +70,10 @@ def travel(
             states = jax.vmap(course.step.draw, 1, 1)(now.states, draws)
         log_discounts = now.log_discounts + _log_prices(course.bill, now.states)[0]
         rates = course.to_rates[:, None] * _log_prices(course.bonds, now.states)
-        return Position(now.numbers, now.step + 1, states, log_discounts), (rates, jnp.exp(now.log_discounts))
+        return Position(now.numbers, now.step + 1, states, log_discounts), (rates, now.log_discounts)
 
-    position, (rates, discounts) = lax.scan(advance, position, length=course.length)
-    return position, rates, discounts
+    position, (rates, log_discounts) = lax.scan(advance, position, length=course.length)
+    return position, rates, jnp.exp(log_discounts)  # inside the loop it would not be vectorised
 
 
 def _log_prices(bonds: Bonds, states: Array) -> Array:
