@@ -14,7 +14,7 @@ from jaxcascade.analysis.factor_errors import filter_slopes
 from jaxcascade.analysis.implied_measures import Subject
 from jaxcascade.data import Panel
 from jaxcascade.estimation.estimate import Estimate
-from jaxcascade.estimation.inference import _FLAT, Influence, Information
+from jaxcascade.estimation.inference import FLAT, Influence, Information
 from jaxcascade.estimation.runtime import Compiled, one_blas_thread
 from jaxcascade.estimation.sample import padded_length, sample_of
 from jaxcascade.models import Model
@@ -89,7 +89,7 @@ class Basis:
         axes, _, flat = information.directions()
         # Seen through their own projection, the identified axes lose no row to an unidentified parameter.
         cov = dataclasses.replace(information, jacobian=axes @ axes.T).covariance(kind, lags)
-        return Spread(information.jacobian @ _root(cov), information.jacobian @ flat / np.sqrt(_FLAT))
+        return Spread(information.jacobian @ _root(cov), information.jacobian @ flat / np.sqrt(FLAT))
 
 
 def _released(information: Information, bounded: np.ndarray, model: Model, values: np.ndarray) -> Information:

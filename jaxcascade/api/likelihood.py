@@ -1,5 +1,6 @@
 """The log likelihood and its gradient at given parameters."""
 
+import functools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -26,7 +27,12 @@ def score(model: Model | str, panel: Panel, params: Mapping[str, float], *, filt
     """The exact gradient of `loglik`, by parameter."""
     model = resolve(model, panel, filter)
     gradient = _at(model, panel, params, filter, lambda likelihood, x: likelihood.value_and_gradient(x)[1])
-    return pd.Series(gradient, model.names, name="score")
+    return pd.Series(gradient, _labels(*model.names).view(), name="score")
+
+
+@functools.lru_cache(maxsize=64)
+def _labels(*names: str) -> pd.Index:
+    return pd.Index(names)
 
 
 def _at(

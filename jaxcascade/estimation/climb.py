@@ -8,7 +8,7 @@ import numpy as np
 from jaxcascade.estimation import optimiser
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.ridge import Evaluate, follow_ridge
+from jaxcascade.estimation.ridge import LEAST_CURVATURE, Evaluate, follow_ridge
 from jaxcascade.estimation.runtime import Compiled
 
 _begin = Compiled(optimiser.begin)
@@ -20,7 +20,6 @@ _LOG_REACH, _LINEAR_REACH = 1.0, 2.0
 # cold start, and a probe costs an evaluation for each parameter.
 _REFRESH, _LEAST_REFRESH = 2, 12
 _PROBE = 1e-5
-_LEAST_CURVATURE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -109,4 +108,4 @@ def metric_root(hessian: np.ndarray, held: np.ndarray | None = None) -> np.ndarr
     moving = True if held is None else np.outer(~held, ~held)
     curvatures, axes = np.linalg.eigh(np.where(moving, -hessian, np.eye(len(hessian))))
     sizes = np.abs(curvatures)
-    return axes / np.sqrt(np.maximum(sizes, max(_LEAST_CURVATURE, 1e-12 * sizes.max(initial=0))))
+    return axes / np.sqrt(np.maximum(sizes, max(LEAST_CURVATURE, 1e-12 * sizes.max(initial=0))))

@@ -11,7 +11,7 @@ ROBUST = ("sandwich", "hac")
 
 # Search coordinates are logarithms or generous units. Curvature below this leaves a direction open by ten
 # of them: a factor of e^10, or 100 percentage points.
-_FLAT = 1e-2
+FLAT = 1e-2
 # Along an exact ridge the Hessian shows any gradient left over as curvature, but each date's score vanishes.
 _SILENT = 1e-4
 _ROUNDING = 1e-12
@@ -45,7 +45,7 @@ class Information:
         spread, axes = _principal(self.scores.T @ self.scores + self._unseen(), free)
         silent = spread < max(_SILENT, _ROUNDING * spread.max(initial=0))
         curvatures, heard = _principal(-self.hessian, axes[:, ~silent])
-        flat = np.abs(curvatures) < _FLAT
+        flat = np.abs(curvatures) < FLAT
         return heard[:, ~flat], curvatures[~flat], np.hstack([axes[:, silent], heard[:, flat]])
 
     def is_concave(self) -> bool:
@@ -60,7 +60,7 @@ class Information:
         """The parameters that a flat direction moves by more than all the other directions do."""
         axes, curvatures, flat = self.directions()
         known = (self.jacobian @ axes) ** 2 @ (1 / np.abs(curvatures))
-        unknown = np.sum((self.jacobian @ flat) ** 2, axis=1) / _FLAT
+        unknown = np.sum((self.jacobian @ flat) ** 2, axis=1) / FLAT
         return (unknown > known) & ~self.held
 
     def covariance(self, kind: str = "sandwich", lags: int | None = None) -> np.ndarray:

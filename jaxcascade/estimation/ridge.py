@@ -13,9 +13,11 @@ from jaxcascade.estimation.coordinates import SearchSpace
 
 Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+LEAST_CURVATURE = 1e-2  # a flatter direction is stiffened to this
+
 _TRIES, _RETURNS = 8, 6  # of the damping in one step, and of corrections in one try
 _PROBE, _LONGEST_PROBE = 1e-4, 1e-5  # in standard errors, and in coordinates
-_LEAST_CURVATURE, _FIRST_DAMPING = 1e-2, 10.0
+_FIRST_DAMPING = 10.0
 _NEGLIGIBLE = 3  # this many steps in a row that gain less than the tolerance end the climb
 
 
@@ -37,7 +39,7 @@ def follow_ridge(
             trial = _return_to_crest(evaluate, space, point + step, value + 0.7 * hoped, curvatures + damping, axes)
             if trial[1] > value:
                 break
-            damping = 4 * max(damping, _LEAST_CURVATURE)
+            damping = 4 * max(damping, LEAST_CURVATURE)
         else:
             break
         damping *= 0.3 if trial[1] > value + hoped / 2 else 1.5
@@ -87,4 +89,4 @@ def _principal(hessian: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.nd
     """The sizes of the curvatures among the free coordinates, stiffest first, and their axes."""
     curvatures, axes = np.linalg.eigh(hessian[np.ix_(free, free)])
     order = np.argsort(-np.abs(curvatures))
-    return np.maximum(np.abs(curvatures[order]), _LEAST_CURVATURE), np.eye(len(free))[:, free] @ axes[:, order]
+    return np.maximum(np.abs(curvatures[order]), LEAST_CURVATURE), np.eye(len(free))[:, free] @ axes[:, order]

@@ -84,13 +84,16 @@ class Compiled:
 @functools.cache
 def _compiler_options(is_tuned: bool, one_thread: bool) -> dict[str, Any]:
     """XLA's options come and go between releases, so ask which of ours this one knows."""
-    known, trivial = {}, jax.jit(lambda x: x).lower(0.0)
     wanted = _CPU_OPTIONS | (_GENERATED_PRODUCTS if is_tuned else {}) | (_ONE_THREAD if one_thread else {})
-    for option, value in wanted.items():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            trivial.compile({option: value})
-            known[option] = value
-    return known
+    return wanted if _knows(wanted) else {name: value for name, value in wanted.items() if _knows({name: value})}
+
+
+def _knows(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 class Workers:

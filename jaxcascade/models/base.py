@@ -58,6 +58,9 @@ class Model(eqx.Module):
     units: ClassVar[str] = "Speeds, means and volatilities are in decimals a year."  # for the summary
     explosive: ClassVar[tuple[str, ...]] = ()  # the parameters, or their stems, that can make prices explode
 
+    # Equinox would make a pytree of each method that is called, which costs a tenth of a linear likelihood.
+    __getattribute__ = object.__getattribute__
+
     def __check_init__(self) -> None:
         require_count("factors", self.factors, 1)
         if self.factors > MOST_FACTORS:
@@ -289,6 +292,6 @@ class _Same:
 
 @functools.lru_cache(maxsize=256)
 def _parameters(key: _Same) -> tuple[Parameter, ...]:
-    """Each fit of a sweep asks a dozen times, and equinox's method calls are slow."""
+    """Each fit of a sweep asks a dozen times."""
     model = key.model
     return (*model.own_parameters, *error_parameters(model.errors, model.layout))
