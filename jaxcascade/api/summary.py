@@ -31,7 +31,8 @@ class Summary(str):
 
 def summarise(result: "FitResult") -> Summary:
     model, rmse = result.model, result.rmse
-    errors = [(printable(label), _number(value, ".2f")) for label, value in rmse.items()]
+    digits = ".2f" if rmse.mean() >= 0.05 else ".4f"  # a publisher's smoothed curve is matched almost exactly
+    errors = [(printable(label), _number(value, digits)) for label, value in rmse.items()]
     lives = [(str(label), duration(years)) for label, years in result.half_lives.items()]
     if model.has_mixed_roots:
         lives = [(f"{place}:", life) for place, (_, life) in enumerate(lives, 1)]
@@ -40,7 +41,7 @@ def summarise(result: "FitResult") -> Summary:
         _update(result),
         _estimates(result),
         [f"Half-lives of the {'roots, slowest first' if model.has_mixed_roots else 'factors'}", *_grid(lives)],
-        [f"Pricing errors: RMSE in basis points, average {rmse.mean():.2f}", *_grid(errors)],
+        [f"Pricing errors: RMSE in basis points, average {rmse.mean():{digits}}", *_grid(errors)],
         textwrap.wrap(result.message, _WIDTH) if model.two_step else _modes(result),
         _remarks(result),
     ]

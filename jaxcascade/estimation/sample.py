@@ -16,7 +16,7 @@ from jaxcascade.kernels.steady import count_runs
 from jaxcascade.models import Model
 
 _STATIC = {"static": True}
-_LEAST_RUN, _MOST_RUNS = 150, 12  # a run costs about 75 steps of the scan, and a fortieth of one for every date
+_LEAST_RUN, _MOST_RUNS = 100, 12  # a run costs about 40 steps of the scan, and a fortieth of one for every date
 
 
 class Padding(NamedTuple):

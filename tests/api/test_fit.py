@@ -164,6 +164,14 @@ def test_constant_rates_give_a_warning_and_no_nan(zeros):
     assert np.isfinite([result.llf, *result.params]).all()
 
 
+@pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+def test_the_summary_shows_tiny_pricing_errors():
+    truth = TRUTH | {"sigma_e": 3e-5}
+    result = jc.fit(MODEL, jc.simulate_panel(MODEL, truth, LABELS, 160, seed=1), initial=truth)
+    assert 0.001 < result.rmse.mean() < 0.003
+    assert f"average {result.rmse.mean():.4f}" in result.summary()
+
+
 def test_the_summary_holds_the_facts_and_keeps_labels_as_text(swaps):
     panel = dataclasses.replace(swaps, rates=swaps.rates.rename(columns={"3m": "<b>\x1b[2J3m"}))
     result = jc.fit(MODEL, panel, initial=TRUTH, cov_type="hac", lags=6)
