@@ -24,7 +24,7 @@ from jaxcascade import reference
 from jaxcascade.estimation.batcher import find_devices
 from jaxcascade.estimation.coordinates import Coordinates, all_values
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.sample import sample_of
+from jaxcascade.estimation.sample import by_runs, sample_of
 from jaxcascade.estimation.starts import draw_starts
 from jaxcascade.reference.cascade import BURN_IN
 
@@ -69,7 +69,7 @@ def against_statsmodels(n: int, panel: jc.Panel, params: dict[str, float]) -> tu
         return build(tuple(params.items())).loglike()
 
     # statsmodels holds its data already, and so does a fit. `jc.loglik` checks and pads the panel on every call.
-    bound = Likelihood(model, sample_of(model, panel), Coordinates.natural(len(params)))
+    bound = Likelihood(model, by_runs(model, sample_of(model, panel)), Coordinates.natural(len(params)))
     values = all_values(model, params)
     ours, public, theirs = timings = race(
         lambda: bound.value(values), lambda: jc.loglik(model, panel, params), lambda: peer(params), rounds=20, burst=10

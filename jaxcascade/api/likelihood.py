@@ -13,7 +13,7 @@ from jaxcascade.estimation.coordinates import Coordinates, all_values
 from jaxcascade.estimation.failure import require_conditions, why_not_finite
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runtime import one_blas_thread
-from jaxcascade.estimation.sample import require_dates, sample_of
+from jaxcascade.estimation.sample import by_runs, require_dates, sample_of
 from jaxcascade.models import Model
 
 
@@ -44,7 +44,7 @@ def _at(
 ) -> np.ndarray | float:
     values = all_values(model, params)
     require_conditions(model, values, panel.dt)
-    sample = sample_of(model, panel, filter)
+    sample = by_runs(model, sample_of(model, panel, filter))
     require_dates(model, sample, 1)
     likelihood = Likelihood(model, sample, Coordinates.natural(len(values)))
     with one_blas_thread:

@@ -64,7 +64,8 @@ def estimate(
     own = check_initial(model, initial, bounds)
     check_effort(seed, starts)
     with workers() as pool:
-        return search_globally(Strategy(panel, filter, seed, pool, progress), model, bounds, fixed, starts, own)
+        strategy = Strategy(panel, filter, seed, pool, progress, is_alone=True)
+        return search_globally(strategy, model, bounds, fixed, starts, own)
 
 
 def check_effort(seed: int, starts: int | None) -> None:

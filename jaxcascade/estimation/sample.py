@@ -1,7 +1,7 @@
 """A panel as the arrays that compiled code takes."""
 
 import functools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -12,7 +12,6 @@ from jaxcascade.errors import InputError
 from jaxcascade.estimation.suitability import choose_filter
 from jaxcascade.kernels import make_quotes
 from jaxcascade.kernels.quotes import Quotes
-from jaxcascade.kernels.steady import count_runs
 from jaxcascade.models import Model
 
 _STATIC = {"static": True}
@@ -53,20 +52,22 @@ def make_sample(
 ) -> Sample:
     padded = np.empty((padding.dates if padding else padded_length(len(rates)), rates.shape[1]))
     padded[: len(rates)], padded[len(rates) :] = rates, np.nan
-    runs = _steady_runs(rates, padding) if filter == "kalman" and model.gaussian else 0
+    steady = filter == "kalman" and model.gaussian and not np.isnan(rates).any()
     active = np.asarray(model.factors) if padding and model.paddable else None
-    dates = np.asarray(len(rates))
-    return Sample(padded, dates, quotes, np.zeros(()), float(dt), filter, runs > 0, padding, active, max(runs, 1))
+    return Sample(padded, np.asarray(len(rates)), quotes, np.zeros(()), float(dt), filter, steady, padding, active)
 
 
-def _steady_runs(rates: np.ndarray, padding: Padding | None) -> int:
-    """Zero where the scan is quicker, or where the windows of a sweep would each need a program of their own."""
-    missing = np.isnan(rates)
-    if not missing.any():
-        return 1
-    runs = max(count_runs(rates), 2)
-    pays = runs <= min(len(rates) // _LEAST_RUN, _MOST_RUNS)
-    return runs if pays and not padding and not missing.all(axis=1).any() else 0
+def by_runs(model: Model, sample: Sample) -> Sample:
+    """On the steady-state path, if its series start and stop so seldom that this beats the scan.
+
+    Each count of runs has programs of its own, which would not pay over the windows of a sweep.
+    """
+    if sample.steady or sample.filter != "kalman" or not model.gaussian:
+        return sample
+    missing = np.isnan(sample.observed)
+    runs = 1 + max(int((missing[1:] != missing[:-1]).any(axis=1).sum()), 1)
+    pays = runs <= min(len(missing) // _LEAST_RUN, _MOST_RUNS) and not missing.all(axis=1).any()
+    return replace(sample, steady=True, runs=runs) if pays else sample
 
 
 def sample_of(model: Model, panel: Panel, filter: str | None = None, padding: Padding | None = None) -> Sample:

@@ -15,7 +15,7 @@ from jaxcascade.estimation.crowd import race
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runners import ONE_BY_ONE, Runner
 from jaxcascade.estimation.runtime import Workers
-from jaxcascade.estimation.sample import Padding, sample_of
+from jaxcascade.estimation.sample import Padding, by_runs, sample_of
 from jaxcascade.estimation.search import POLISHED, Basin, Progress, Search
 from jaxcascade.estimation.starts import draw_starts, error_starts, panel_scales, unit_cube
 from jaxcascade.estimation.suitability import bind
@@ -53,12 +53,14 @@ class Strategy:
     progress: Progress
     padding: Padding | None = None
     runner: Runner = ONE_BY_ONE
+    is_alone: bool = False  # a single fit, and not one of a sweep's
     _fitted: dict[Model, Seeds] = field(default_factory=dict)
 
     def task(self, model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None, label: str = "") -> Task:
         space = search_space(model, bounds, fixed)
         search = Search(space, self.workers, lambda stage, *counts: self.progress(label + stage, *counts))
         sample = sample_of(model, self.panel, self.filter, self.padding)
+        sample = by_runs(model, sample) if self.is_alone else sample
         return Task(search, Likelihood(model, sample, space.coordinates, self.runner))
 
     def find(

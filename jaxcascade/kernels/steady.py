@@ -62,12 +62,6 @@ def steady_loglik(
     return jnp.where(changes.sum() < runs, total, jnp.nan)
 
 
-def count_runs(rates: np.ndarray) -> int:
-    """How many stretches of dates have the same cells missing."""
-    missing = np.isnan(rates)
-    return 1 + int((missing[1:] != missing[:-1]).any(axis=1).sum())
-
-
 class _Run(NamedTuple):
     begin: Any
     end: Array

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import jaxcascade as jc
 from benchmarks.peers import statsmodels_filter
 from jaxcascade import reference
-from jaxcascade.estimation.sample import Padding, sample_of
+from jaxcascade.estimation.sample import by_runs, sample_of
 from tests.simulated import LABELS, TRUTH, with_holes
 
 MODEL = jc.Cascade(3)
@@ -51,7 +51,7 @@ def test_linear_likelihood_equals_statsmodels_with_and_without_missing_cells(zer
 def test_series_that_start_and_stop_take_the_steady_path_to_statsmodels_likelihood():
     panel = jc.simulate_panel(MODEL, TRUTH, LABELS, 460, seed=1)
     panel.rates.iloc[:100, -2:] = panel.rates.iloc[300:, 0] = np.nan
-    sample = sample_of(MODEL, panel)
+    sample = by_runs(MODEL, sample_of(MODEL, panel))
     assert (sample.steady, sample.runs) == (True, 3)
 
     def peer(params):
@@ -60,12 +60,14 @@ def test_series_that_start_and_stop_take_the_steady_path_to_statsmodels_likeliho
     assert_allclose(jc.loglik(MODEL, panel, TRUTH), peer(TRUTH), rtol=1e-10)
     differences = list(reference.central_differences(peer, TRUTH).values())
     assert_allclose(jc.score(MODEL, panel, TRUTH), differences, rtol=1e-6, atol=1e-3)
-    assert not sample_of(MODEL, panel, padding=Padding(3, 480, False)).steady
+    result = jc.fit(MODEL, panel, initial=TRUTH)
+    assert result.converged
+    assert_allclose(result.llf, peer(dict(result.params)), rtol=1e-10)
 
 
 def test_the_steady_path_is_chosen_exactly_where_it_applies(zeros, swaps):
     assert sample_of(MODEL, zeros).steady
-    assert not sample_of(MODEL, with_holes(zeros)).steady
+    assert not by_runs(MODEL, sample_of(MODEL, with_holes(zeros))).steady
     assert not sample_of(MODEL, zeros, "unscented").steady
     assert sample_of(MODEL, swaps).filter == "unscented"
 
