@@ -13,7 +13,7 @@ from benchmarks.peers import statsmodels_filter
 from jaxcascade import reference
 from jaxcascade.estimation import runners
 from jaxcascade.estimation.coordinates import search_space
-from tests.simulated import TRUTH, with_holes
+from tests.simulated import LABELS, TRUTH, with_holes
 
 MODEL = jc.Cascade(3)
 
