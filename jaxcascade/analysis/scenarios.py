@@ -16,7 +16,7 @@ import numpy as np
 from jaxcascade.analysis.histories import parts_at
 from jaxcascade.analysis.numeraire import rolled_step
 from jaxcascade.errors import InputError
-from jaxcascade.estimation.runtime import Compiled, Workers, cores
+from jaxcascade.estimation.runtime import Compiled, Tuning, Workers, cores
 from jaxcascade.kernels.bonds import LinearBonds
 from jaxcascade.kernels.dynamics import AffineDynamics, LinearDynamics
 from jaxcascade.kernels.paths import Course, GaussianStep, Position, set_out, travel
@@ -29,7 +29,7 @@ _LEAST_CALL = 4096  # steps of paths, which outweigh the cost of a call
 _OVERFLOW = 1e100
 _MOST_THREADS = 8
 
-_set_out, _travel = Compiled(set_out, one_thread=True), Compiled(travel, one_thread=True)
+_set_out, _travel = (Compiled(f, tuning=lambda *_: Tuning(generated=True, one_thread=True)) for f in (set_out, travel))
 
 
 class Simulator:

@@ -18,7 +18,7 @@ from jaxcascade.models import Model
 
 _COLUMNS_AT_ONCE = 3  # of the Hessian: they share one forward pass, and bound the memory
 
-_value = Compiled(objective.log_likelihood)
+_value = Compiled(objective.log_likelihood, tuning=objective.tuning)
 _batch = Compiled(jax.vmap(jax.value_and_grad(objective.log_likelihood), (0, None, None, None)), "batch")
 _smoothed = Compiled(objective.smoothed_factors)
 _first_state = Compiled(objective.first_state, "first-state")

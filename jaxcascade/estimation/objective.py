@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxcascade.estimation.coordinates import Coordinates
+from jaxcascade.estimation.fusing import LARGEST_ORDER
+from jaxcascade.estimation.runtime import Tuning
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.kernels import AffineDynamics, Filtered, StateSpace, predictive, run_filter, smooth, steady_loglik
 from jaxcascade.models import Model
@@ -17,12 +19,21 @@ def log_likelihood(point: Array, model: Model, sample: Sample, coordinates: Coor
     system = _system(point, model, sample, coordinates)
     if sample.steady:
         return steady_loglik(system, sample.rates, model.burn_in, sample.dates, sample.runs)
-    if is_predictive(point, model, sample, coordinates):
+    if _is_predictive(model, sample):
         return predictive.unscented_terms(system, sample.rates, sample.dates)[model.burn_in :].sum()
     return _counted(model, _filter(system, sample)).sum()
 
 
-def is_predictive(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> bool:
+def tuning(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Tuning:
+    """For `log_likelihood` and its gradient. The steady path's products are long, and so quicker in the library."""
+    if sample.steady:
+        return Tuning(fused=True)
+    is_small = max(len(model.factor_names) + 1, sample.quotes.series) <= LARGEST_ORDER
+    fused = is_small and sample.filter != "chen-scott"
+    return Tuning(generated=fused or _is_predictive(model, sample), fused=fused)
+
+
+def _is_predictive(model: Model, sample: Sample) -> bool:
     """Whether the likelihood takes the quick path of `kernels.predictive`."""
     is_plain = sample.filter == "unscented" and model.gaussian and model.affine and model.copies is None
     return is_plain and predictive.suits(sample.quotes, len(model.factor_names), len(sample.rates))

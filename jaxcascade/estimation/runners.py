@@ -12,7 +12,7 @@ from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.models import Model
 
-_value_and_gradient = Compiled(jax.value_and_grad(objective.log_likelihood), "gradient", objective.is_predictive)
+_value_and_gradient = Compiled(jax.value_and_grad(objective.log_likelihood), "gradient", objective.tuning)
 _curvature = Compiled(objective.curvature, "curvature")
 _advance = Compiled(optimiser.advance)
 

@@ -7,12 +7,13 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from jaxcascade.estimation.fusing import can_fuse, fuse_loops
 from jaxcascade.estimation.programs import ProgramStore
 from jaxcascade.estimation.shelf import Shelf
 
@@ -27,10 +28,18 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 # Generated code runs a small product three times as fast as a library call does, but each takes 0.1 s to compile.
 _GENERATED_PRODUCTS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
-# For a caller that has a thread on each core. XLA would split a loop of microseconds among threads of its own.
-_ONE_THREAD: dict[str, Any] = _GENERATED_PRODUCTS | {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# XLA would split a loop of microseconds among threads of its own.
+_ONE_THREAD: dict[str, Any] = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
 
 _shelf = Shelf()
+
+
+class Tuning(NamedTuple):
+    """How to compile a program for a CPU."""
+
+    generated: bool = False  # whether its matrix products repay code of their own
+    one_thread: bool = False  # for a caller that has a thread on each core
+    fused: bool = False  # whether each loop becomes one function, which implies one thread
 
 
 class Compiled:
@@ -46,14 +55,10 @@ class Compiled:
         self,
         function: Callable[..., Any],
         name: str | None = None,
-        is_tuned: Callable[..., bool] | None = None,
-        one_thread: bool = False,
+        tuning: Callable[..., Tuning] = lambda *_: Tuning(),
     ) -> None:
-        """With a name, the traced program may be kept in the store.
-
-        `is_tuned` says for which arguments the program's matrix products repay code of their own.
-        """
-        self._function, self._name, self._is_tuned, self._one_thread = function, name, is_tuned, one_thread
+        """With a name, the traced program may be kept in the store. `tuning` is given the arguments."""
+        self._function, self._name, self._tuning = function, name, tuning
         self._locks: dict[Any, threading.Lock] = {}
 
     def prepare(self, *args: Any) -> Any:
@@ -73,18 +78,21 @@ class Compiled:
             if not (program := _shelf.get(key)):
                 Compiled.process, function = Compiled.process or os.getpid(), self._function
                 args = structure.unflatten(leaves)
+                tuning = self._tuning(*args)
+                if is_fused := tuning.fused and can_fuse():
+                    function = fuse_loops(function, tuning.generated)
                 if self.store and self._name:
-                    function = self.store.traced(self._name, function, args)
-                options = _compiler_options(bool(self._is_tuned and self._is_tuned(*args)), self._one_thread)
+                    function = self.store.traced(self._name + "-fused" * is_fused, function, args)
+                options = _compiler_options(tuning.generated, tuning.one_thread or is_fused)
                 flat = jax.jit(lambda *leaves: function(*structure.unflatten(leaves)))
                 _shelf.put(key, program := flat.lower(*leaves).compile(options))
             return program
 
 
 @functools.cache
-def _compiler_options(is_tuned: bool, one_thread: bool) -> dict[str, Any]:
+def _compiler_options(generated: bool, one_thread: bool) -> dict[str, Any]:
     """XLA's options come and go between releases, so ask which of ours this one knows."""
-    wanted = _CPU_OPTIONS | (_GENERATED_PRODUCTS if is_tuned else {}) | (_ONE_THREAD if one_thread else {})
+    wanted = _CPU_OPTIONS | (_GENERATED_PRODUCTS if generated else {}) | (_ONE_THREAD if one_thread else {})
     return wanted if _knows(wanted) else {name: value for name, value in wanted.items() if _knows({name: value})}
 
 

@@ -13,6 +13,10 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
+Operation = Callable[..., tuple]
+
+WRITTEN_OUT: dict[Primitive, Operation] = {}  # the plain loops of each `matrix_primitive`, for a batch too
+
 _UNSPLIT = 50_000  # matrices × n³; jaxlib splits a batch from about 200,000 operations on
 
 
@@ -27,14 +31,17 @@ def _most_in_batch(size: int, batched: list[bool], count: Array) -> tuple[Array,
     return most(count.max()), False
 
 
-def factorisation(name: str, operation: Callable[..., tuple], jvp: Callable[..., tuple]) -> Callable[..., Any]:
-    """A LAPACK operation on matrices, with its derivative, that is safe in a batch of any size.
+def matrix_primitive(
+    name: str, operation: Operation, written_out: Operation, jvp: Operation | None = None
+) -> Callable[..., Any]:
+    """An operation on matrices, such as LAPACK's, with its derivative, that is safe in a batch of any size.
 
     On a CPU, jaxlib 0.10 hands a large batch to its thread pool, and waits on a thread of that same pool. As many
     such calls at once as there are cores wait for ever. So there a large batch runs one matrix at a time. Only a
     primitive sees the whole batch, and keeps its rules through any nesting of transforms.
 
-    `operation` returns a tuple. `jvp` takes the arguments and their tangents, and returns the results and theirs.
+    `operation` returns a tuple, and `written_out` the same by plain loops. `jvp` takes the arguments and their
+    tangents, and returns the results and theirs.
     """
     primitive = Primitive(f"jaxcascade_{name}")
     primitive.multiple_results = True
@@ -44,10 +51,7 @@ def factorisation(name: str, operation: Callable[..., tuple], jvp: Callable[...,
 
     def on_cpu(*matrices: Array) -> tuple:
         batch, order = matrices[0].shape[:-2], max(max(x.shape[-2:]) for x in matrices)
-        if not batch or math.prod(batch) * order**3 <= _UNSPLIT:
-            return whole(*matrices)
-        results = lax.map(lambda one: operation(*one), [x.reshape(-1, *x.shape[-2:]) for x in matrices])
-        return tuple(x.reshape(batch + x.shape[1:]) for x in results)
+        return whole(*matrices) if math.prod(batch) * order**3 <= _UNSPLIT else _one_by_one(operation, *matrices)
 
     def shapes(*matrices: Any) -> list[Any]:
         results = jax.eval_shape(whole, *(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in matrices))
@@ -61,16 +65,26 @@ def factorisation(name: str, operation: Callable[..., tuple], jvp: Callable[...,
         )
         return results, [0] * len(results)
 
-    def differentiated(matrices: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple:
-        return _over_batch(jvp, matrices[0])(*matrices, *map(ad.instantiate_zeros, tangents))
-
     primitive.def_impl(jax.jit(primitive.bind))
     primitive.def_abstract_eval(shapes)
     batching.primitive_batchers[primitive] = batched
-    ad.primitive_jvps[primitive] = differentiated
+    if jvp:
+        ad.primitive_jvps[primitive] = functools.partial(_differentiated, jvp)
     mlir.register_lowering(primitive, mlir.lower_fun(whole))
     mlir.register_lowering(primitive, mlir.lower_fun(on_cpu), platform="cpu")
+    WRITTEN_OUT[primitive] = jax.jit(functools.partial(_one_by_one, written_out))
     return lambda *matrices: primitive.bind(*map(jnp.asarray, matrices))
+
+
+def _differentiated(jvp: Operation, matrices: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple:
+    return _over_batch(jvp, matrices[0])(*matrices, *map(ad.instantiate_zeros, tangents))
+
+
+def _one_by_one(operation: Operation, *matrices: Array) -> tuple:
+    if not (batch := matrices[0].shape[:-2]):
+        return operation(*matrices)
+    results = lax.map(lambda one: operation(*one), [x.reshape(-1, *x.shape[-2:]) for x in matrices])
+    return tuple(x.reshape(batch + x.shape[1:]) for x in results)
 
 
 def _over_batch(function: Callable[..., Any], matrix: Array) -> Callable[..., Any]:

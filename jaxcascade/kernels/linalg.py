@@ -14,7 +14,8 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxcascade.kernels.batching import factorisation
+from jaxcascade.kernels import elimination
+from jaxcascade.kernels.batching import matrix_primitive
 
 Scalar = Float[Array, ""]
 
@@ -133,10 +134,16 @@ def _invert_jvp(matrix: Array, change: Array) -> tuple[list[Array], list[Array]]
     return [inverse, log_det], [-product(inverse, change, inverse), jnp.sum(inverse.T * change)]
 
 
-_cholesky = factorisation("cholesky", lambda A: (lax.linalg.cholesky(A, symmetrize_input=False),), _cholesky_jvp)
-_solve_lower = factorisation(
-    "solve_lower", lambda L, X: (lax.linalg.triangular_solve(L, X, left_side=True, lower=True),), _solve_lower_jvp
-)
-_invert_lower = factorisation("invert_lower", _lower_inverse, _invert_lower_jvp)
-_solve = factorisation("solve", lambda A, X: (jnp.linalg.solve(A, X),), _solve_jvp)
-_invert = factorisation("invert", _inverse_by_lu, _invert_jvp)
+def _lower_factor(matrix: Array) -> tuple[Array]:
+    return (lax.linalg.cholesky(matrix, symmetrize_input=False),)
+
+
+def _lower_solution(L: Array, X: Array) -> tuple[Array]:
+    return (lax.linalg.triangular_solve(L, X, left_side=True, lower=True),)
+
+
+_cholesky = matrix_primitive("cholesky", _lower_factor, elimination.cholesky, _cholesky_jvp)
+_solve_lower = matrix_primitive("solve_lower", _lower_solution, elimination.solve_lower, _solve_lower_jvp)
+_invert_lower = matrix_primitive("invert_lower", _lower_inverse, elimination.invert_lower, _invert_lower_jvp)
+_solve = matrix_primitive("solve", lambda A, X: (jnp.linalg.solve(A, X),), elimination.solve, _solve_jvp)
+_invert = matrix_primitive("invert", _inverse_by_lu, elimination.invert, _invert_jvp)

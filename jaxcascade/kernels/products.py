@@ -21,6 +21,10 @@ def times(a: Float[Array, "i k"], b: Float[Array, "k j"]) -> Float[Array, "i j"]
     return _times.bind(jnp.asarray(a), jnp.asarray(b))
 
 
+def _by_rows(a: Array, b: Array) -> Array:
+    return lax.optimization_barrier(lax.optimization_barrier(a) @ lax.optimization_barrier(b))
+
+
 def _batched(operands: tuple[Array, Array], axes: tuple[Any, Any]) -> tuple[Array, int]:
     return jax.vmap(jnp.matmul, axes)(*operands), 0
 
@@ -30,8 +34,4 @@ _times.def_abstract_eval(lambda a, b: jax.core.ShapedArray((a.shape[0], b.shape[
 ad.defbilinear(_times, lambda bar, a, b: times(bar, b.T), lambda bar, a, b: times(a.T, bar))
 batching.primitive_batchers[_times] = _batched
 mlir.register_lowering(_times, mlir.lower_fun(jnp.matmul, multiple_results=False))
-mlir.register_lowering(
-    _times,
-    mlir.lower_fun(lambda a, b: lax.optimization_barrier(a) @ lax.optimization_barrier(b), multiple_results=False),
-    platform="cpu",
-)
+mlir.register_lowering(_times, mlir.lower_fun(_by_rows, multiple_results=False), platform="cpu")

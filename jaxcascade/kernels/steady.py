@@ -50,15 +50,15 @@ def steady_loglik(
         rates, first, stop = rates[1:], first - 1, stop - 1
     dates, m = rates.shape
     first, stop = min(max(first, 0), dates), jnp.clip(stop, 0, dates)
-    prior, columns = system.dynamics.predict(start), rates.T  # dates run along the last axis, as vector units do
+    prior = system.dynamics.predict(start)
     if runs == 1:
-        return _run(system, columns, first, prior, _Run(0, stop, np.ones(m, bool)))[1]
+        return _run(system, rates, first, prior, _Run(0, stop, np.ones(m, bool)))[1]
 
     seen = ~jnp.isnan(rates)
     changes = (seen[1:] != seen[:-1]).any(axis=1) & (jnp.arange(1, dates) < stop)
     begins = jnp.minimum(jnp.r_[0, 1 + jnp.flatnonzero(changes, size=runs - 1, fill_value=dates)], stop)
     each = _Run(begins, jnp.append(begins[1:], stop), seen[jnp.clip(begins, 0, stop - 1)])
-    total = lax.scan(functools.partial(_run, system, columns, first), prior, each)[1].sum()
+    total = lax.scan(functools.partial(_run, system, rates, first), prior, each)[1].sum()
     return jnp.where(changes.sum() < runs, total, jnp.nan)
 
 
@@ -68,9 +68,9 @@ class _Run(NamedTuple):
     seen: Any
 
 
-def _run(system: StateSpace, columns: Array, first: int, prior: Gaussian, run: _Run) -> tuple[Gaussian, Array]:
+def _run(system: StateSpace, rates: Array, first: int, prior: Gaussian, run: _Run) -> tuple[Gaussian, Array]:
     """From the belief before its first date: that before the next run's, and the log density of its counted dates."""
-    F, n, dates = system.dynamics.transition, len(prior.mean), jnp.arange(columns.shape[1])[None]
+    F, n, dates = system.dynamics.transition, len(prior.mean), jnp.arange(len(rates))[:, None]
     intercept, H = _measurement(system, run.seen)
     R = jnp.where(run.seen, system.measurement.error_variance, 1.0)
 
@@ -86,24 +86,24 @@ def _run(system: StateSpace, columns: Array, first: int, prior: Gaussian, run: _
     A = F - gain @ Z
 
     used = (dates >= run.begin) & (dates < run.end)
-    y = times(whiten, jnp.where(used & run.seen[:, None], columns - intercept[:, None], 0.0))
-    pushes = jnp.pad(times(gain, y)[:, :-1], ((0, 0), (1, 0))) + system.dynamics.intercept[:, None]
-    means = recurse(A, jnp.where(dates > run.begin, pushes, (dates == run.begin) * prior.mean[:, None]), backward=False)
-    w = (y - times(Z, means)) * used
+    y, K = jnp.where(used & run.seen[None], rates, 0.0), gain @ whiten
+    pushes = jnp.pad(times(y, K.T)[:-1], ((1, 0), (0, 0))) + (system.dynamics.intercept - K @ intercept)[None]
+    means = recurse(A, jnp.where(dates > run.begin, pushes, (dates == run.begin) * prior.mean[None]), backward=False)
+    w = (times(y, whiten.T) - (whiten @ intercept)[None] - times(means, Z.T)) * used
     length, skipped = run.end - run.begin, jnp.clip(first, run.begin, run.end) - run.begin
     constant = jnp.log(jnp.diag(whiten)).sum() - run.seen.sum() * LOG_2PI / 2
-    total = (length - skipped) * constant - jnp.sum(w[:, first:] ** 2) / 2
+    total = (length - skipped) * constant - jnp.vdot(w[first:], w[first:]) / 2
 
-    delta, s = prior.cov - P, _column(recurse(A, times(Z.T, w), backward=True), run.begin)
+    delta, s = prior.cov - P, _row(recurse(A, times(w, Z), backward=True), run.begin)
     W, across = _partial_sum(A, Z.T @ Z, length, dates.size.bit_length())
     total += _start_correction(delta, s, W)
     if first:  # the density of the counted dates is that of all, over that of the skipped ones
         early = lax.scan(lambda rows, k: (product(rows, A), rows * (k < skipped)), Z, jnp.arange(first))[1]
-        early, w_early = early.reshape(-1, n), jnp.roll(w[:, :first], -run.begin, axis=1)
-        total -= _start_correction(delta, w_early.T.ravel() @ early, early.T @ early)
+        early, w_early = early.reshape(-1, n), jnp.roll(w[:first], -run.begin, axis=0)
+        total -= _start_correction(delta, w_early.ravel() @ early, early.T @ early)
 
     carried = across @ _correct(delta, s, W)[1] @ delta
-    following = Gaussian(_column(means, run.end) + carried @ s, symmetric(P + carried @ across.T))
+    following = Gaussian(_row(means, run.end) + carried @ s, symmetric(P + carried @ across.T))
     return following, jnp.where(length > skipped, total, 0.0)
 
 
@@ -113,8 +113,8 @@ def _measurement(system: StateSpace, seen: Any) -> tuple[Array, Array]:
     return jnp.where(seen, intercept, 0.0), jnp.where(seen[:, None], H, 0.0)
 
 
-def _column(x: Array, index: Any) -> Array:
-    return lax.dynamic_index_in_dim(x, index, axis=1, keepdims=False, allow_negative_indices=False)
+def _row(x: Array, index: Any) -> Array:
+    return lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)
 
 
 def _whitener(H: Array, cov: Array, R: Array) -> Array:

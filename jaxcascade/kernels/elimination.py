@@ -1,0 +1,84 @@
+"""Small factorisations as plain loops, for compiled code that cannot call LAPACK.
+
+Each step writes one new row from the finished ones. XLA vectorises that, but no update of a whole matrix in place.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+
+def cholesky(matrix: Array) -> tuple[Array]:
+    """Reads the lower triangle. The last diagonal entry is NaN unless the matrix is positive definite."""
+    upper = matrix.T
+
+    def row(k: Array, done: Array) -> Array:
+        rest = _at(upper, k) - _at(done, k, axis=1) @ done
+        return jnp.where(np.arange(len(upper)) >= k, rest * (1 / jnp.sqrt(_at(rest, k))), 0.0)
+
+    return (_by_rows(row, upper).T,)
+
+
+def solve_lower(lower: Array, right: Array) -> tuple[Array]:
+    def row(k: Array, done: Array) -> Array:
+        weights = _at(lower, k)
+        return (_at(right, k) - weights @ done) * (1 / _at(weights, k))
+
+    return (_by_rows(row, right),)
+
+
+def invert_lower(lower: Array) -> tuple[Array]:
+    return solve_lower(lower, jnp.eye(len(lower)))
+
+
+def solve(matrix: Array, right: Array) -> tuple[Array]:
+    return _crout(matrix, right)[:1]
+
+
+def invert(matrix: Array) -> tuple[Array, Array]:
+    """The inverse, and ln |det|."""
+    inverse, pivots = _crout(matrix, jnp.eye(len(matrix)))
+    return inverse, jnp.log(jnp.abs(pivots)).sum()
+
+
+def _crout(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """The solution and the pivots, by Crout's LU factorisation with partial pivoting. No row is moved."""
+    n, columns, joined = len(matrix), matrix.T, jnp.hstack([matrix, right])
+
+    def eliminate(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        lower, upper, unused, pivots = state  # the rows of `lower` are the columns of L
+        column = (_at(columns, k) - _at(upper, k, axis=1) @ lower) * unused
+        chosen = jnp.argmax(jnp.abs(column))
+        pivot = _at(column, chosen)
+        row = (_at(joined, chosen) - _at(lower, chosen, axis=1) @ upper) * (1 / pivot)
+        return _put(lower, column, k), _put(upper, row, k), _put(unused, jnp.zeros(()), chosen), _put(pivots, pivot, k)
+
+    empty = (jnp.zeros_like(matrix), jnp.zeros_like(joined), jnp.ones(n), jnp.ones(n))
+    _, upper, _, pivots = lax.fori_loop(0, n, eliminate, empty)
+
+    def substitute(k: Array, done: Array) -> Array:
+        row = _at(upper, k)
+        return row[n:] - row[:n] @ done
+
+    return _by_rows(substitute, right, upwards=True), pivots
+
+
+def _by_rows(row: Callable[[Array, Array], Array], like: Array, upwards: bool = False) -> Array:
+    """Rows that are not yet written are zero."""
+
+    def write(i: Array, done: Array) -> Array:
+        k = len(like) - 1 - i if upwards else i
+        return _put(done, row(k, done), k)
+
+    return lax.fori_loop(0, len(like), write, jnp.zeros_like(like))
+
+
+def _at(x: Array, index: Array, axis: int = 0) -> Array:
+    return lax.dynamic_index_in_dim(x, index, axis, keepdims=False, allow_negative_indices=False)
+
+
+def _put(x: Array, row: Array, index: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(x, row, index, 0, allow_negative_indices=False)
