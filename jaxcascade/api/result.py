@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
@@ -29,9 +28,12 @@ from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.estimate import Estimate
 from jaxcascade.estimation.inference import COVARIANCES, check_covariance, default_lags
 from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.files import PathLike
 from jaxcascade.models import Model
+
+_speeds = Compiled(lambda model, params: model.speeds(params))
 
 
 @dataclass(frozen=True)
@@ -179,8 +181,7 @@ class FitResult:
         if self._reported:
             years = self._reported.half_lives
         else:
-            with jax.enable_x64():
-                speeds = np.asarray(self.model.speeds(dict(self.params)))
+            speeds = _speeds(self.model, {name: np.asarray(value) for name, value in self.params.items()})
             with np.errstate(divide="ignore"):
                 years = np.where(speeds > 0, math.log(2) / speeds, np.inf)
         return pd.Series(years, self.model.factor_names, name="half_life_years", copy=True)

@@ -16,7 +16,7 @@ from jaxcascade.models import Model
 
 
 def log_likelihood(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
-    system = _system(point, model, sample, coordinates)
+    system = _system(point, model, sample, coordinates, quick=True)
     if sample.steady:
         return steady_loglik(system, sample.rates, model.burn_in, sample.dates, sample.runs)
     if _is_predictive(model, sample):
@@ -75,8 +75,9 @@ def log_prices(point: Array, model: Model, sample: Sample, coordinates: Coordina
     return system.measurement.bonds.log_prices(jnp.full_like(system.start.mean, 0.01))
 
 
-def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> StateSpace:
-    params = dict(zip(model.names, coordinates.values(point), strict=True))
+def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates, quick: bool = False) -> StateSpace:
+    values = dict(zip(model.names, coordinates.values(point), strict=True))
+    params = values if quick else model.without_shortcuts(values)
     system = model.system(params, sample.quotes, sample.dt, sample.rates[0], sample.active)
     if isinstance(system.dynamics, AffineDynamics):
         softened = dataclasses.replace(system.dynamics, softness=jnp.asarray(sample.softness))

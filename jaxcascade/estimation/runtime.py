@@ -89,11 +89,18 @@ class Compiled:
             return program
 
 
-@functools.cache
 def _compiler_options(generated: bool, one_thread: bool) -> dict[str, Any]:
-    """XLA's options come and go between releases, so ask which of ours this one knows."""
     wanted = _CPU_OPTIONS | (_GENERATED_PRODUCTS if generated else {}) | (_ONE_THREAD if one_thread else {})
-    return wanted if _knows(wanted) else {name: value for name, value in wanted.items() if _knows({name: value})}
+    return dict(option for option in wanted.items() if option in _known_options())
+
+
+@functools.cache
+def _known_options() -> list[tuple[str, Any]]:
+    """XLA's options come and go between releases. Ask once, since a later trial would queue behind compilations."""
+    ours = [*_CPU_OPTIONS.items(), *_GENERATED_PRODUCTS.items(), *_ONE_THREAD.items()]
+    if _knows(_GENERATED_PRODUCTS | _ONE_THREAD | _CPU_OPTIONS):
+        return ours
+    return [(name, value) for name, value in ours if _knows({name: value})]
 
 
 def _knows(options: dict[str, Any]) -> bool:

@@ -138,6 +138,10 @@ class Model(eqx.Module):
         """The parameters under which only that many factors are real, and the rest are padding."""
         return {**params, _ACTIVE: jnp.asarray(active)}
 
+    def without_shortcuts(self, params: Params) -> Params:
+        """The parameters for a program that runs too seldom to repay the compilation of a quicker special case."""
+        return params
+
     def rungs(self, params: Params) -> Array:
         """0, 1, 2 and so on for the factors. Padding repeats the last real one's."""
         return jnp.minimum(jnp.arange(self.factors), params.get(_ACTIVE, self.factors) - 1).astype(float)

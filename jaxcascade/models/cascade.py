@@ -10,12 +10,14 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcascade.errors import require_choice
-from jaxcascade.kernels import AffineBonds, Diffusion, LinearDynamics
+from jaxcascade.kernels import AffineBonds, Diffusion, LinearDynamics, bond_loadings
 from jaxcascade.kernels.spectral import chain_loadings, chain_step
 from jaxcascade.models.base import Params
 from jaxcascade.models.hints import Precursor, Scales, Values
 from jaxcascade.models.ladder import KAPPA1, SIGMA, THETA, THETA_Q, B, Ladder
 from jaxcascade.models.parameter import Parameter, spread
+
+_DOUBLINGS = "(doublings)"  # a key among the parameters, which rules out the closed forms
 
 
 @final
@@ -41,11 +43,18 @@ class Cascade(Ladder):
     def paddable(self) -> bool:
         return True
 
+    def without_shortcuts(self, params: Params) -> Params:
+        return {**params, _DOUBLINGS: jnp.asarray(True)}
+
     def exact_step(self, params: Params, dt: float) -> LinearDynamics:
+        if _DOUBLINGS in params:
+            return super().exact_step(params, dt)
         return chain_step(self.physical(params), self._real(params), dt)
 
     def bonds(self, params: Params, maturities: np.ndarray, dt: float) -> AffineBonds:
         times = jnp.asarray(maturities, dtype=float)
+        if _DOUBLINGS in params:
+            return bond_loadings(self.neutral(params), self.short_rate(params), times)
         return chain_loadings(self.neutral(params), self._real(params), self.short_rate(params), times)
 
     def _real(self, params: Params) -> Array:

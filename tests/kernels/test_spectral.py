@@ -34,7 +34,16 @@ def test_closed_forms_equal_the_doublings_on_both_sides_of_their_limits():
         assert_allclose(*both(TRUTH | {"kappa1": kappa1, "b": b}), rtol=0, atol=1e-12, equal_nan=False)
 
 
-def test_so_do_their_first_and_second_derivatives():
+def test_a_program_without_shortcuts_has_the_doublings_alone():
+    def plain(params):
+        return closed(MODEL.without_shortcuts(params))
+
+    params = TRUTH | {"b": 1.8}
+    assert_allclose(jax.jit(plain)(params), jax.jit(closed)(params), rtol=0, atol=1e-12, equal_nan=False)
+    assert ["invert_lower" in str(jax.make_jaxpr(f)(params)) for f in (plain, closed)] == [False, True]
+
+
+def test_their_first_and_second_derivatives_agree():
     weights = np.random.default_rng(0).normal(size=jax.eval_shape(closed, TRUTH).shape)
 
     def derivatives(function):
