@@ -13,13 +13,12 @@ from jaxtyping import Array
 
 def cholesky(matrix: Array) -> tuple[Array]:
     """Reads the lower triangle. The last diagonal entry is NaN unless the matrix is positive definite."""
-    upper = matrix.T
+    return (_whitened(matrix.T).T,)
 
-    def row(k: Array, done: Array) -> Array:
-        rest = _at(upper, k) - _at(done, k, axis=1) @ done
-        return jnp.where(np.arange(len(upper)) >= k, rest * (1 / jnp.sqrt(_at(rest, k))), 0.0)
 
-    return (_by_rows(row, upper).T,)
+def cholesky_and_inverse(matrix: Array) -> tuple[Array, Array]:
+    upper, inverse = jnp.split(_whitened(jnp.hstack([matrix.T, jnp.eye(len(matrix))])), 2, axis=1)
+    return upper.T, inverse
 
 
 def solve_lower(lower: Array, right: Array) -> tuple[Array]:
@@ -42,6 +41,16 @@ def invert(matrix: Array) -> tuple[Array, Array]:
     """The inverse, and ln |det|."""
     inverse, pivots = _crout(matrix, jnp.eye(len(matrix)))
     return inverse, jnp.log(jnp.abs(pivots)).sum()
+
+
+def _whitened(joined: Array) -> Array:
+    """[L', L⁻¹X] from [LL', X], reading the upper triangle."""
+
+    def row(k: Array, done: Array) -> Array:
+        rest = _at(joined, k) - _at(done, k, axis=1) @ done
+        return jnp.where(np.arange(len(rest)) >= k, rest * (1 / jnp.sqrt(_at(rest, k))), 0.0)
+
+    return _by_rows(row, joined)
 
 
 def _crout(matrix: Array, right: Array) -> tuple[Array, Array]:

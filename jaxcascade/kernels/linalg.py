@@ -57,6 +57,12 @@ def cholesky(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     return _cholesky(matrix)[0]
 
 
+def cholesky_and_inverse(matrix: Float[Array, "n n"]) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:
+    """The lower factor and its inverse, which in a fused loop cost little more than the factor alone."""
+    lower, inverse = _cholesky_and_inverse(matrix)
+    return lower, inverse
+
+
 def solve_lower(lower: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
     return _solve_lower(lower, right)[0]
 
@@ -88,8 +94,7 @@ def _inverse_form_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (S, X), (dS, dX) = primals, tangents
-    L = cholesky(S)
-    inverse = invert_lower(L)
+    L, inverse = cholesky_and_inverse(S)
     W = product(inverse, X)
     K, precision = checkpoint_name((product(inverse.T, W), product(inverse.T, inverse)), DEAR)
     half = product(K.T, dX - product(dS, K) / 2)
@@ -97,11 +102,14 @@ def _inverse_form_jvp(
 
 
 def _cholesky_jvp(matrix: Array, change: Array) -> tuple[list[Array], list[Array]]:
-    L = checkpoint_name(cholesky(matrix), DEAR)
-    n = len(L)
-    inverse = checkpoint_name(invert_lower(L), DEAR)
-    lower_half = np.tri(n) - np.eye(n) / 2
-    return [L], [product(L, product(inverse, symmetric(change), inverse.T) * lower_half)]
+    results, changes = _cholesky_and_inverse_jvp(matrix, change)
+    return results[:1], changes[:1]
+
+
+def _cholesky_and_inverse_jvp(matrix: Array, change: Array) -> tuple[list[Array], list[Array]]:
+    L, inverse = checkpoint_name(cholesky_and_inverse(matrix), DEAR)
+    relative = product(inverse, symmetric(change), inverse.T) * (np.tri(len(L)) - np.eye(len(L)) / 2)
+    return [L, inverse], [product(L, relative), -product(relative, inverse)]
 
 
 def _solve_lower_jvp(L: Array, X: Array, dL: Array, dX: Array) -> tuple[list[Array], list[Array]]:
@@ -138,11 +146,19 @@ def _lower_factor(matrix: Array) -> tuple[Array]:
     return (lax.linalg.cholesky(matrix, symmetrize_input=False),)
 
 
+def _lower_factor_and_inverse(matrix: Array) -> tuple[Array, Array]:
+    (L,) = _lower_factor(matrix)
+    return L, *_lower_inverse(L)
+
+
 def _lower_solution(L: Array, X: Array) -> tuple[Array]:
     return (lax.linalg.triangular_solve(L, X, left_side=True, lower=True),)
 
 
 _cholesky = matrix_primitive("cholesky", _lower_factor, elimination.cholesky, _cholesky_jvp)
+_cholesky_and_inverse = matrix_primitive(
+    "cholesky_and_inverse", _lower_factor_and_inverse, elimination.cholesky_and_inverse, _cholesky_and_inverse_jvp
+)
 _solve_lower = matrix_primitive("solve_lower", _lower_solution, elimination.solve_lower, _solve_lower_jvp)
 _invert_lower = matrix_primitive("invert_lower", _lower_inverse, elimination.invert_lower, _invert_lower_jvp)
 _solve = matrix_primitive("solve", lambda A, X: (jnp.linalg.solve(A, X),), elimination.solve, _solve_jvp)

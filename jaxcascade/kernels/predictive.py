@@ -19,7 +19,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxcascade.kernels.batching import most
 from jaxcascade.kernels.dynamics import LinearDynamics
-from jaxcascade.kernels.linalg import LOG_2PI, cholesky, invert_lower
+from jaxcascade.kernels.linalg import LOG_2PI, cholesky_and_inverse
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.products import times
 from jaxcascade.kernels.quotes import MixedQuotes, Quotes
@@ -238,8 +238,8 @@ def _odd(Z: Array) -> Array:
 
 def _factor(cov: Array) -> tuple[Array, Array]:
     """The upper Cholesky factor, and the inverse of the lower. LAPACK reads columns, so no number is moved."""
-    lower = cholesky(cov.T)
-    return lower.T, invert_lower(lower)
+    lower, inverse = cholesky_and_inverse(cov.T)
+    return lower.T, inverse
 
 
 def _through_root(prior: _Prior, root_bar: Array) -> Array:

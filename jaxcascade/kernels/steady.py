@@ -21,7 +21,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.fixed_points import steady_cov
-from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky, invert, invert_lower, product, symmetric
+from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky_and_inverse, invert, product, symmetric
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.products import times
 from jaxcascade.kernels.recursion import recurse
@@ -119,8 +119,7 @@ def _row(x: Array, index: Any) -> Array:
 
 def _whitener(H: Array, cov: Array, R: Array) -> Array:
     """The inverse of the lower Cholesky factor of H cov H' + R."""
-    L = cholesky(H @ cov @ H.T + jnp.diag(R))
-    return invert_lower(L)
+    return cholesky_and_inverse(H @ cov @ H.T + jnp.diag(R))[1]
 
 
 def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:

@@ -18,6 +18,7 @@ def test_the_loops_equal_lapack(n):
     L, junk = np.linalg.cholesky(S), np.triu(rng.normal(size=(n, n)), 1)
     expected = [
         (run(elimination.cholesky, S + junk), [L]),
+        (run(elimination.cholesky_and_inverse, S + junk), [L, np.linalg.inv(L)]),
         (run(elimination.solve_lower, L + junk, X), [np.linalg.solve(L, X)]),
         (run(elimination.invert_lower, L + junk), [np.linalg.inv(L)]),
         (run(elimination.solve, A, X), [np.linalg.solve(A, X)]),

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaxcascade.kernels.linalg import cholesky, inverse_form, invert_lower, solve, solve_lower
+from jaxcascade.kernels.linalg import cholesky, cholesky_and_inverse, inverse_form, invert_lower, solve, solve_lower
 from jaxcascade.kernels.products import times
 
 
 def ours(S, X):
     form, log_det = inverse_form(S, X)
     solved = solve(S + jnp.triu(S), X) + solve_lower(jnp.tril(S), X) + times(invert_lower(jnp.tril(S)).T, X)
+    root, whiten = cholesky_and_inverse(S)
+    solved += root @ X + whiten @ X
     return jnp.sin(form).sum() + log_det + jnp.cos(cholesky(S)).sum() + jnp.sin(solved).sum()
 
 
@@ -18,6 +20,7 @@ def plain(S, X):
     form, log_det = X.T @ jnp.linalg.solve(S, X), jnp.linalg.slogdet(S)[1]
     solved = jnp.linalg.solve(S + jnp.triu(S), X) + jnp.linalg.solve(jnp.tril(S), X)
     solved += jnp.linalg.inv(jnp.tril(S)).T @ X
+    solved += jnp.linalg.cholesky(S) @ X + jnp.linalg.solve(jnp.linalg.cholesky(S), X)
     return jnp.sin(form).sum() + log_det + jnp.cos(jnp.linalg.cholesky(S)).sum() + jnp.sin(solved).sum()
 
 
