@@ -59,6 +59,11 @@ def require_agreement(ours: object, theirs: object, tolerance: float) -> None:
     np.testing.assert_allclose(theirs, ours, rtol=0, atol=tolerance * np.abs(ours).max())
 
 
+def held(model: jc.Cascade, panel: jc.Panel) -> Likelihood:
+    """statsmodels holds its data already, and so does a fit. The public calls check and pad the panel each time."""
+    return Likelihood(model, by_runs(model, sample_of(model, panel)), Coordinates.natural(len(model.names)))
+
+
 def against_statsmodels(n: int, panel: jc.Panel, params: dict[str, float]) -> tuple[Callable[..., float], list[Timing]]:
     """Its likelihood; and the timings of ours in a fit, of `jc.loglik`, and of it."""
     model, settings = jc.Cascade(n), peers.best_statsmodels_settings(n, panel, params)
@@ -68,9 +73,7 @@ def against_statsmodels(n: int, panel: jc.Panel, params: dict[str, float]) -> tu
     def peer(params: dict[str, float]) -> float:
         return build(tuple(params.items())).loglike()
 
-    # statsmodels holds its data already, and so does a fit. `jc.loglik` checks and pads the panel on every call.
-    bound = Likelihood(model, by_runs(model, sample_of(model, panel)), Coordinates.natural(len(params)))
-    values = all_values(model, params)
+    bound, values = held(model, panel), all_values(model, params)
     ours, public, theirs = timings = race(
         lambda: bound.value(values), lambda: jc.loglik(model, panel, params), lambda: peer(params), rounds=20, burst=10
     )
@@ -84,11 +87,17 @@ def linear(n: int) -> Iterator[Row]:
     yield Row("Linear likelihood", "statsmodels", ours, theirs, 10)
     yield Row("The same through jc.loglik", "statsmodels", public, theirs, 0)
 
-    ours, theirs = race(
-        lambda: jc.score(model, panel, params), lambda: reference.central_differences(peer, params), rounds=9, burst=5
+    bound, values = held(model, panel), all_values(model, params)
+    ours, public, theirs = race(
+        lambda: bound.value_and_gradient(values)[1],
+        lambda: jc.score(model, panel, params),
+        lambda: reference.central_differences(peer, params),
+        rounds=9,
+        burst=5,
     )
-    require_agreement(ours.result.to_numpy(), list(theirs.result.values()), 1e-4)
+    require_agreement([ours.result, public.result.to_numpy()], [list(theirs.result.values())] * 2, 1e-4)
     yield Row("Its gradient", "statsmodels, central differences", ours, theirs, 30)
+    yield Row("The same through jc.score", "statsmodels, central differences", public, theirs, 0)
 
     rates = panel.rates.copy()
     rates.iloc[:400, -5:] = rates.iloc[900:, :2] = rates.iloc[550:750, 10] = np.nan
