@@ -8,10 +8,10 @@ import numpy as np
 from jaxcascade.estimation import optimiser
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.packing import Packed
 from jaxcascade.estimation.ridge import LEAST_CURVATURE, Evaluate, follow_ridge
-from jaxcascade.estimation.runtime import Compiled
 
-_begin = Compiled(optimiser.begin)
+_begin = Packed(optimiser.begin)
 
 STEPS, _RIDGE_STEPS = 120, 40  # of one climb
 

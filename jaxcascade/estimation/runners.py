@@ -8,13 +8,14 @@ import numpy as np
 from jaxcascade.estimation import objective, optimiser
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.optimiser import Problem, State
+from jaxcascade.estimation.packing import Packed
 from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.models import Model
 
 _value_and_gradient = Compiled(jax.value_and_grad(objective.log_likelihood), "gradient", objective.tuning)
 _curvature = Compiled(objective.curvature, "curvature")
-_advance = Compiled(optimiser.advance)
+_advance = Packed(optimiser.advance)
 
 
 class Arguments(NamedTuple):
