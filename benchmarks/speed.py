@@ -154,6 +154,8 @@ def global_fit(n: int, sampled: int | None) -> Iterator[Row]:
         fits = list(pool.map(functools.partial(reference.fit, n, panel, bounds=BOUNDS), starts))
         seconds = (time.perf_counter() - began) * count / len(starts)
     best = max(llf for _, llf in fits)
+    if failed := sum(llf == -np.inf for _, llf in fits):
+        print(f"The reference overflowed at {failed} starts, which took it no time")
     print(f"Ours reached {ours.result.llf:.2f}, and the reference {best:.2f} from {len(starts)} of our {count} starts")
     against = "the reference, SciPy" + (f" ({len(starts)} starts, scaled)" if len(starts) < count else "")
     yield Row(f"Global fit, {count} starts", against, ours, Timing(best, seconds, seconds), 100)

@@ -30,7 +30,10 @@ def fit(
     initial: Mapping[str, float],
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
 ) -> tuple[dict[str, float], float]:
-    """The local maximum above `initial` and its log likelihood, by L-BFGS-B with forward differences."""
+    """The local maximum above `initial` and its log likelihood, by L-BFGS-B with forward differences.
+
+    The log likelihood is −inf if it cannot be computed at `initial`.
+    """
     names, dates = list(initial), len(panel.rates)
 
     def encode(name: str, value: float | None) -> float | None:
@@ -43,7 +46,7 @@ def fit(
         try:
             with np.errstate(all="ignore"):
                 value = -loglik(factors, panel, decode(point)) / dates
-        except np.linalg.LinAlgError:
+        except ValueError:  # a failed factorisation, or SciPy's refusal of what has overflowed
             return _FAILED
         return value if np.isfinite(value) else _FAILED
 
@@ -51,4 +54,4 @@ def fit(
     box = [[encode(name, end) for end in limits.get(name, (None, None))] for name in names]
     first = [encode(name, initial[name]) for name in names]
     found = minimize(cost, first, method="L-BFGS-B", bounds=box, options={"eps": 1e-7})
-    return decode(found.x), float(-found.fun * dates)
+    return decode(found.x), float(-found.fun * dates) if found.fun != _FAILED else -np.inf

@@ -49,6 +49,10 @@ def test_the_optimum_is_the_one_that_scipy_finds_on_the_reference(result, swaps)
     assert ((result.params - pd.Series(params)).abs() < 0.2 * result.bse).all()
 
 
+def test_the_reference_treats_an_overflow_as_a_failed_point(swaps):
+    assert reference.fit(20, swaps, TRUTH | {"b": 900.0})[1] == -np.inf
+
+
 def test_the_same_call_gives_the_same_answer(result, swaps):
     assert jc.fit(MODEL, swaps).to_dict() == result.to_dict()
     assert_allclose(jc.fit(MODEL, swaps, seed=7, starts=4).llf, result.llf, atol=1e-3)
