@@ -10,6 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxcascade.kernels.indexing import at, put
+
 
 def cholesky(matrix: Array) -> tuple[Array]:
     """Reads the lower triangle. The last diagonal entry is NaN unless the matrix is positive definite."""
@@ -23,8 +25,8 @@ def cholesky_and_inverse(matrix: Array) -> tuple[Array, Array]:
 
 def solve_lower(lower: Array, right: Array) -> tuple[Array]:
     def row(k: Array, done: Array) -> Array:
-        weights = _at(lower, k)
-        return (_at(right, k) - weights @ done) * (1 / _at(weights, k))
+        weights = at(lower, k)
+        return (at(right, k) - weights @ done) * (1 / at(weights, k))
 
     return (_by_rows(row, right),)
 
@@ -47,8 +49,8 @@ def _whitened(joined: Array) -> Array:
     """[L', L⁻¹X] from [LL', X], reading the upper triangle."""
 
     def row(k: Array, done: Array) -> Array:
-        rest = _at(joined, k) - _at(done, k, axis=1) @ done
-        return jnp.where(np.arange(len(rest)) >= k, rest * (1 / jnp.sqrt(_at(rest, k))), 0.0)
+        rest = at(joined, k) - at(done, k, axis=1) @ done
+        return jnp.where(np.arange(len(rest)) >= k, rest * (1 / jnp.sqrt(at(rest, k))), 0.0)
 
     return _by_rows(row, joined)
 
@@ -59,17 +61,17 @@ def _crout(matrix: Array, right: Array) -> tuple[Array, Array]:
 
     def eliminate(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         lower, upper, unused, pivots = state  # the rows of `lower` are the columns of L
-        column = (_at(columns, k) - _at(upper, k, axis=1) @ lower) * unused
+        column = (at(columns, k) - at(upper, k, axis=1) @ lower) * unused
         chosen = jnp.argmax(jnp.abs(column))
-        pivot = _at(column, chosen)
-        row = (_at(joined, chosen) - _at(lower, chosen, axis=1) @ upper) * (1 / pivot)
-        return _put(lower, column, k), _put(upper, row, k), _put(unused, jnp.zeros(()), chosen), _put(pivots, pivot, k)
+        pivot = at(column, chosen)
+        row = (at(joined, chosen) - at(lower, chosen, axis=1) @ upper) * (1 / pivot)
+        return put(lower, column, k), put(upper, row, k), put(unused, jnp.zeros(()), chosen), put(pivots, pivot, k)
 
     empty = (jnp.zeros_like(matrix), jnp.zeros_like(joined), jnp.ones(n), jnp.ones(n))
     _, upper, _, pivots = lax.fori_loop(0, n, eliminate, empty)
 
     def substitute(k: Array, done: Array) -> Array:
-        row = _at(upper, k)
+        row = at(upper, k)
         return row[n:] - row[:n] @ done
 
     return _by_rows(substitute, right, upwards=True), pivots
@@ -80,14 +82,6 @@ def _by_rows(row: Callable[[Array, Array], Array], like: Array, upwards: bool = 
 
     def write(i: Array, done: Array) -> Array:
         k = len(like) - 1 - i if upwards else i
-        return _put(done, row(k, done), k)
+        return put(done, row(k, done), k)
 
     return lax.fori_loop(0, len(like), write, jnp.zeros_like(like))
-
-
-def _at(x: Array, index: Array, axis: int = 0) -> Array:
-    return lax.dynamic_index_in_dim(x, index, axis, keepdims=False, allow_negative_indices=False)
-
-
-def _put(x: Array, row: Array, index: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(x, row, index, 0, allow_negative_indices=False)

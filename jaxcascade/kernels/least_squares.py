@@ -9,7 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxcascade.kernels.bonds import Bonds, LinearBonds
-from jaxcascade.kernels.linalg import Scalar, cholesky, invert, invert_lower, product
+from jaxcascade.kernels.linalg import Scalar, cholesky_and_inverse, invert, product
 from jaxcascade.kernels.statespace import Measurement
 
 # Data less fitted values at a state, and the Jacobian of the fitted values.
@@ -119,6 +119,6 @@ def minimise(misses: Misses, start: Float[Array, " factors"]) -> Float[Array, " 
 def _step(miss: Array, slope: Array) -> Array:
     """NaN if a column repeats the others. Its pivot is then rounding noise, which only some CPUs make exactly zero."""
     normal = product(slope.T, slope)
-    root = cholesky(normal)
-    whiten, is_distinct = invert_lower(root), (jnp.diag(root) ** 2 > _COLLINEAR * jnp.diag(normal)).all()
+    root, whiten = cholesky_and_inverse(normal)
+    is_distinct = (jnp.diag(root) ** 2 > _COLLINEAR * jnp.diag(normal)).all()
     return jnp.where(is_distinct, whiten @ (miss @ slope) @ whiten, jnp.nan)

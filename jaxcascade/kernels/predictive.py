@@ -19,6 +19,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxcascade.kernels.batching import most
 from jaxcascade.kernels.dynamics import LinearDynamics
+from jaxcascade.kernels.indexing import at, put
 from jaxcascade.kernels.linalg import LOG_2PI, cholesky_and_inverse
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.products import times
@@ -254,8 +255,7 @@ def _loop(step: Any, carry: Any, given: _Given, reverse: bool) -> tuple[Any, Any
     def body(i: Array, state: tuple[Any, Any]) -> tuple[Any, Any]:
         t = given.dates - 1 - i if reverse else i
         carry, rows = step(state[0], t)
-        put = functools.partial(lax.dynamic_update_index_in_dim, index=t, axis=0, allow_negative_indices=False)
-        return carry, jax.tree.map(put, state[1], rows)
+        return carry, jax.tree.map(functools.partial(put, index=t), state[1], rows)
 
     shapes = jax.eval_shape(step, carry, given.dates)[1]
     stacks = jax.tree.map(lambda x: jnp.zeros((len(given.rates), *x.shape)), shapes)
@@ -263,7 +263,7 @@ def _loop(step: Any, carry: Any, given: _Given, reverse: bool) -> tuple[Any, Any
 
 
 def _row(stacks: Any, t: Array) -> Any:
-    return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, t, keepdims=False, allow_negative_indices=False), stacks)
+    return jax.tree.map(lambda x: at(x, t), stacks)
 
 
 def _pad(x: Any, *shape: int) -> Array:

@@ -21,6 +21,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.fixed_points import steady_cov
+from jaxcascade.kernels.indexing import at
 from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky_and_inverse, invert, product, symmetric
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.products import times
@@ -94,7 +95,7 @@ def _run(system: StateSpace, rates: Array, first: int, prior: Gaussian, run: _Ru
     constant = jnp.log(jnp.diag(whiten)).sum() - run.seen.sum() * LOG_2PI / 2
     total = (length - skipped) * constant - jnp.vdot(w[first:], w[first:]) / 2
 
-    delta, s = prior.cov - P, _row(recurse(A, times(w, Z), backward=True), run.begin)
+    delta, s = prior.cov - P, at(recurse(A, times(w, Z), backward=True), run.begin)
     W, across = _partial_sum(A, Z.T @ Z, length, dates.size.bit_length())
     total += _start_correction(delta, s, W)
     if first:  # the density of the counted dates is that of all, over that of the skipped ones
@@ -103,7 +104,7 @@ def _run(system: StateSpace, rates: Array, first: int, prior: Gaussian, run: _Ru
         total -= _start_correction(delta, w_early.ravel() @ early, early.T @ early)
 
     carried = across @ _correct(delta, s, W)[1] @ delta
-    following = Gaussian(_row(means, run.end) + carried @ s, symmetric(P + carried @ across.T))
+    following = Gaussian(at(means, run.end) + carried @ s, symmetric(P + carried @ across.T))
     return following, jnp.where(length > skipped, total, 0.0)
 
 
@@ -111,10 +112,6 @@ def _measurement(system: StateSpace, seen: Any) -> tuple[Array, Array]:
     """The rates at zero, and their slopes. A series that is not seen has neither."""
     intercept, H = system.measurement.linearise(jnp.zeros_like(system.start.mean))
     return jnp.where(seen, intercept, 0.0), jnp.where(seen[:, None], H, 0.0)
-
-
-def _row(x: Array, index: Any) -> Array:
-    return lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)
 
 
 def _whitener(H: Array, cov: Array, R: Array) -> Array:

@@ -10,7 +10,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxcascade.errors import require_choice
-from jaxcascade.kernels import AffineBonds, Diffusion, LinearDynamics, bond_loadings
+from jaxcascade.kernels import Diffusion, LinearDynamics
+from jaxcascade.kernels.bonds import Bonds
 from jaxcascade.kernels.spectral import chain_loadings, chain_step
 from jaxcascade.models.base import Params
 from jaxcascade.models.hints import Precursor, Scales, Values
@@ -51,10 +52,10 @@ class Cascade(Ladder):
             return super().exact_step(params, dt)
         return chain_step(self.physical(params), self._real(params), dt)
 
-    def bonds(self, params: Params, maturities: np.ndarray, dt: float) -> AffineBonds:
-        times = jnp.asarray(maturities, dtype=float)
+    def bonds(self, params: Params, maturities: np.ndarray, dt: float) -> Bonds:
         if _DOUBLINGS in params:
-            return bond_loadings(self.neutral(params), self.short_rate(params), times)
+            return super().bonds(params, maturities, dt)
+        times = jnp.asarray(maturities, dtype=float)
         return chain_loadings(self.neutral(params), self._real(params), self.short_rate(params), times)
 
     def _real(self, params: Params) -> Array:
