@@ -14,7 +14,7 @@ MODEL = jc.Cascade(20)
 TRUTH = {"kappa1": 0.05, "b": 1.5, "sigma": 0.012, "theta": 0.04, "theta_q": 0.05, "sigma_e": 0.015}
 SERIES = [*(f"{months}m" for months in (1, 2, 3, 6, 9)), *(f"{years}y" for years in (*range(1, 25), 30))]
 DATES = (2_500, 5_000, 10_000)
-LIMIT = 2e9
+LIMIT = 1.2e9
 
 
 def panel(dates: int, quote: str) -> jc.Panel:

@@ -16,10 +16,11 @@ import jaxcascade as jc
 from benchmarks import shared
 from benchmarks.optima import TOLERANCE
 from benchmarks.timing import parse_with_device
+from jaxcascade._backend.threads import workers
+from jaxcascade.estimation.automatic import stand_in
 from jaxcascade.estimation.climb import Summit, climb, stand_at
 from jaxcascade.estimation.coordinates import search_space
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.runtime import workers
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.estimation.surrogate import linear_stand_in
 
@@ -54,7 +55,8 @@ def cases() -> Iterator[tuple[str, jc.Panel, list[int]]]:
 def challenge(model: jc.Cascade, panel: jc.Panel) -> float:
     space = search_space(model, None, None)
     true = Likelihood(model, sample_of(model, panel), space.coordinates)
-    surrogate = dataclasses.replace(true, sample=linear_stand_in(model, true.sample, panel.maturities))
+    steady = stand_in(model, true.sample.filter, true.sample.quotes)
+    surrogate = dataclasses.replace(true, sample=linear_stand_in(model, true.sample, panel.maturities, steady))
     random = np.random.default_rng(1)
 
     def wide_start() -> np.ndarray:

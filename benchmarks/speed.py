@@ -9,7 +9,7 @@ import platform
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
@@ -21,14 +21,18 @@ from benchmarks import peers, shared, sweeps
 from benchmarks.arithmetic import report_rate
 from benchmarks.timing import Timing, parse_with_device, race
 from jaxcascade import reference
+from jaxcascade._backend import core
+from jaxcascade._backend.threads import cores
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.batcher import find_devices
 from jaxcascade.estimation.coordinates import Coordinates, all_values
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.sample import by_runs, sample_of
+from jaxcascade.estimation.sample import sample_of
 from jaxcascade.estimation.starts import draw_starts
 from jaxcascade.reference.cascade import BURN_IN
 
 FACTORS = 10  # the count that has targets
+BATCH = 32
 BOUNDS = {"theta": (0.0, None)}
 
 
@@ -61,7 +65,7 @@ def require_agreement(ours: object, theirs: object, tolerance: float) -> None:
 
 def held(model: jc.Cascade, panel: jc.Panel) -> Likelihood:
     """statsmodels holds its data already, and so does a fit. The public calls check and pad the panel each time."""
-    return Likelihood(model, by_runs(model, sample_of(model, panel)), Coordinates.natural(len(model.names)))
+    return Likelihood(model, sample_of(model, panel, Automatic(is_alone=True)), Coordinates.natural(len(model.names)))
 
 
 def against_statsmodels(n: int, panel: jc.Panel, params: dict[str, float]) -> tuple[Callable[..., float], list[Timing]]:
@@ -84,25 +88,29 @@ def against_statsmodels(n: int, panel: jc.Panel, params: dict[str, float]) -> tu
 def linear(n: int) -> Iterator[Row]:
     (panel, params), model = cascade_case("us_zero_weekly", n), jc.Cascade(n)
     peer, (ours, public, theirs) = against_statsmodels(n, panel, params)
-    yield Row("Linear likelihood", "statsmodels", ours, theirs, 10)
+    yield Row("Linear likelihood", "statsmodels", ours, theirs, 15)
     yield Row("The same through jc.loglik", "statsmodels", public, theirs, 0)
 
     bound, values = held(model, panel), all_values(model, params)
     ours, public, theirs = race(
-        lambda: bound.value_and_gradient(values)[1],
+        lambda: bound.gradient(values),
         lambda: jc.score(model, panel, params),
         lambda: reference.central_differences(peer, params),
         rounds=9,
         burst=5,
     )
     require_agreement([ours.result, public.result.to_numpy()], [list(theirs.result.values())] * 2, 1e-4)
-    yield Row("Its gradient", "statsmodels, central differences", ours, theirs, 30)
+    yield Row("Its gradient", "statsmodels, central differences", ours, theirs, 60)
     yield Row("The same through jc.score", "statsmodels, central differences", public, theirs, 0)
 
     rates = panel.rates.copy()
     rates.iloc[:400, -5:] = rates.iloc[900:, :2] = rates.iloc[550:750, 10] = np.nan
     _, (ours, _, theirs) = against_statsmodels(n, dataclasses.replace(panel, rates=rates), params)
     yield Row("Series that start and stop", "statsmodels", ours, theirs, 2)
+
+    rates = panel.rates.mask(np.random.default_rng(0).random(panel.rates.shape) < 0.1)
+    _, (ours, _, theirs) = against_statsmodels(n, dataclasses.replace(panel, rates=rates), params)
+    yield Row("A tenth of the cells missing", "statsmodels", ours, theirs, 4)
 
 
 def unscented(n: int) -> Iterator[Row]:
@@ -112,7 +120,7 @@ def unscented(n: int) -> Iterator[Row]:
         dynamax = jax.jit(jax.value_and_grad(peers.dynamax_loglik(model, panel)))
         arrays, rates = jax.device_put((params, panel.rates.to_numpy()))
         ours, numpy, peer = race(
-            lambda: jc.score(model, panel, params),  # one program gives the value and the gradient
+            lambda: jc.score(model, panel, params),  # the pass that gives the gradient gives the value too
             lambda: (by_hand(params), reference.central_differences(by_hand, params)),
             lambda: dynamax(arrays, rates),
             rounds=5,
@@ -123,8 +131,8 @@ def unscented(n: int) -> Iterator[Row]:
     require_agreement(ours.result.to_numpy(), list(numpy.result[1].values()), 1e-4)
     require_agreement(ours.result.to_numpy(), peer_gradient, 1e-3)  # dynamax adds a jitter to its covariances
     report_rate(model, panel, params)
-    yield Row("Unscented value and gradient", "the reference, central differences", ours, numpy, 40)
-    yield Row("The same", "dynamax, jax.grad", ours, peer, 4)
+    yield Row("Unscented value and gradient", "the reference, central differences", ours, numpy, 120)
+    yield Row("The same", "dynamax, jax.grad", ours, peer, 15)
 
 
 def chain(name: str, n: int) -> Iterator[Row]:
@@ -137,7 +145,20 @@ def chain(name: str, n: int) -> Iterator[Row]:
         burst=2,
     )
     require_agreement(ours.result[list(params)].to_numpy(), list(theirs.result[1].values()), 1e-4)
-    yield Row(f"{name}: value and gradient", "the reference, central differences", ours, theirs, 25)
+    yield Row(f"{name}: value and gradient", "the reference, central differences", ours, theirs, 130)
+
+
+def batch(work: str, n: int, name: str, target: float) -> Iterator[Row]:
+    (panel, params), model = cascade_case(name, n), jc.Cascade(n)
+    members = [params | {"sigma": params["sigma"] * (1 + k / 1000)} for k in range(BATCH)]
+    with ThreadPoolExecutor(cores()) as pool:
+        ours, looped = race(
+            lambda: jc.loglik_batch(model, panel, members).score,
+            lambda: list(pool.map(functools.partial(jc.score, model, panel), members)),
+            rounds=15,
+        )
+    require_agreement(ours.result.to_numpy(), np.array(looped.result), 1e-7)
+    yield Row(f"{BATCH} {work} gradients", "jc.score, a thread on each core", ours, looped, target)
 
 
 def global_fit(n: int, sampled: int | None) -> Iterator[Row]:
@@ -158,7 +179,7 @@ def global_fit(n: int, sampled: int | None) -> Iterator[Row]:
         print(f"The reference overflowed at {failed} starts, which took it no time")
     print(f"Ours reached {ours.result.llf:.2f}, and the reference {best:.2f} from {len(starts)} of our {count} starts")
     against = "the reference, SciPy" + (f" ({len(starts)} starts, scaled)" if len(starts) < count else "")
-    yield Row(f"Global fit, {count} starts", against, ours, Timing(best, seconds, seconds), 100)
+    yield Row(f"Global fit, {count} starts", against, ours, Timing(best, seconds, seconds), 300)
 
 
 def report(n: int, rows: list[Row]) -> int:
@@ -190,10 +211,11 @@ def main() -> int:
     missed = int(not (options.no_sweeps or sweeps.run_parts(sweeps.SPEED, options.device)))
     device = find_devices(options.device)[0]
     warnings.simplefilter("ignore", jc.BoundWarning)
-    print(f"{platform.machine()}, {os.cpu_count()} cores; JAX {jax.__version__} on {device.platform}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores; JAX {jax.__version__} on {device.platform}; {core.fastest()}")
     threadpool_limits(1, "blas")  # the peers' best setting for matrices this small
     for n in options.factors:
         rows = [*linear(n), *unscented(n), *chain("a1", n), *chain("q", n)]
+        rows += [*batch("unscented", n, "libor_swap_1995_2015", 1.5), *batch("linear", n, "us_zero_weekly", 0)]
         missed += report(n, rows + ([] if options.no_fit else [*global_fit(n, options.reference_starts)]))
     return int(missed > 0)
 

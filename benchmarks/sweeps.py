@@ -23,8 +23,8 @@ import jaxcascade as jc
 from benchmarks import shared
 from benchmarks.timing import parse_with_device, timed
 from jaxcascade import reference
+from jaxcascade._backend.threads import cores
 from jaxcascade.estimation.batcher import find_devices
-from jaxcascade.estimation.runtime import cores
 
 PANEL, BOUNDS = "libor_swap_1995_2007", {"theta": (0.0, None)}
 FIRST_WINDOW, SAMPLED = 158, 12

@@ -37,7 +37,7 @@ def assumed(name, panel, **settings):
     scores, none = np.random.default_rng(0).standard_normal((dates, size)), np.zeros(size, bool)
     scales = 0.01 * values / dates**0.5
     estimate = Estimate(
-        *(values, True, "Assumed.", None, size, none, none, sample.filter, counted_dates(model, sample)),
+        *(values, True, "Assumed.", None, size, none, none, sample.filter.name, counted_dates(model, sample)),
         terms=np.zeros(dates),
         factors=np.zeros((dates, len(model.factor_names))),
         fitted=np.zeros(panel.rates.shape),
@@ -46,6 +46,7 @@ def assumed(name, panel, **settings):
         else Information(scores, -np.eye(size), np.diag(scales), none),
         modes=[Mode(values, 0.0, True, 1)],
         starts=1,
+        backend=sample.filter.backend,
     )
     return jc.FitResult(model, panel, estimate, FitOptions.given(None, None, None, None, 0, None, "sandwich", None))
 

@@ -7,8 +7,8 @@ import os
 
 import jax
 
-from jaxcascade.estimation import runtime
-from jaxcascade.estimation.shelf import Shelf
+from jaxcascade._backend import runtime
+from jaxcascade._backend.shelf import Shelf
 
 FLAG = "jax_disable_most_optimizations"
 

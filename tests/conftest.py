@@ -11,6 +11,8 @@ from tests.compiling import optimise
 from tests.publishers import serving
 from tests.simulated import LABELS, TRUTH
 
+SLOW_TIMEOUT = 1800  # seconds
+
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
@@ -21,6 +23,12 @@ def in_turn(function, decorate=beartype.beartype, lock=threading.RLock()):  # no
 
 
 beartype.beartype = in_turn
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("slow"):
+            item.add_marker(pytest.mark.timeout(SLOW_TIMEOUT))
 
 
 @pytest.hookimpl(tryfirst=True)

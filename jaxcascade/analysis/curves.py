@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcascade.estimation.runtime import Compiled, one_blas_thread
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.kernels import LinearBonds, make_quotes
 from jaxcascade.models import Model
 

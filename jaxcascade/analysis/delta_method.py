@@ -9,13 +9,14 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.analysis.derived import Derived
 from jaxcascade.analysis.factor_errors import filter_slopes
 from jaxcascade.analysis.implied_measures import Subject
 from jaxcascade.data import Panel
 from jaxcascade.estimation.estimate import Estimate
 from jaxcascade.estimation.inference import FLAT, Influence, Information
-from jaxcascade.estimation.runtime import Compiled, one_blas_thread
 from jaxcascade.estimation.sample import padded_length, sample_of
 from jaxcascade.models import Model
 
@@ -71,7 +72,7 @@ class Basis:
 
     @functools.cached_property
     def _filtered(self) -> tuple[np.ndarray, np.ndarray]:
-        values, sample = self.estimate.values, sample_of(self.model, self.panel, self.estimate.filter)
+        values, sample = self.estimate.values, sample_of(self.model, self.panel, self.estimate.automatic)
         moves, cov = filter_slopes(self.model, values, np.eye(len(values)), sample)
         return np.moveaxis(moves, 0, -1), cov
 

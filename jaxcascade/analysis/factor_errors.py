@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.analysis.prediction import filter_rates
-from jaxcascade.estimation.runtime import Compiled, one_blas_thread
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.kernels import Gaussian, Measurement
-from jaxcascade.kernels.linalg import invert, product
 from jaxcascade.models import Model
 
 Errors = Iterator[tuple[np.ndarray, np.ndarray]]  # independent ones, each of the parameters and of the dates' factors
@@ -63,17 +62,7 @@ def filter_along(values: Array, direction: Array, model: Model, sample: Sample) 
         return beliefs.mean, (system.measurement, beliefs)
 
     _, moves, (measurement, beliefs) = jax.jvp(filtered, (values,), (direction,), has_aux=True)
-    if sample.filter != "least-squares":
-        return moves, beliefs.cov
-    return moves, jax.lax.map(lambda date: _regression_cov(measurement, *date), (beliefs, ~jnp.isnan(sample.rates)))
-
-
-def _regression_cov(measurement: Measurement, belief: Gaussian, seen: Array) -> Array:
-    """The least-squares filter takes a date's own fit as exact, but the pricing errors move it."""
-    slope = measurement.linearise(belief.mean)[1] * seen[:, None]
-    weights = product(invert(product(slope.T, slope))[0], slope.T)
-    cov = product(weights * measurement.error_variance[None], weights.T)
-    return jnp.where(seen.sum() > len(belief.mean), cov, belief.cov)
+    return moves, sample.filter.error_covs(measurement, beliefs, sample.rates)
 
 
 def _axes(cov: np.ndarray) -> np.ndarray:

@@ -9,10 +9,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.analysis.zero_curves import SAME, interpolation
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.coordinates import all_values
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.kernels.bonds import Bonds, LinearBonds
 from jaxcascade.kernels.dynamics import Dynamics
 from jaxcascade.models import Model

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcascade.estimation.runtime import Compiled
+from jaxcascade._backend.factorisations import cholesky, solve_lower
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.kernels import AffineBonds, Diffusion, LinearDynamics, Measures, bond_loadings, gaussian_recursion
-from jaxcascade.kernels.linalg import cholesky, solve_lower
 from jaxcascade.models import Model
 from jaxcascade.models.base import Params
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.analysis.implied_measures import Subject, subject_of
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.coordinates import all_values
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.kernels.diffusion import Diffusion, discretise, forward_step
 from jaxcascade.kernels.dynamics import AffineDynamics, Dynamics
 from jaxcascade.kernels.quadratic import quadratic_forward_step

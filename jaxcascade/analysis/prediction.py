@@ -1,5 +1,6 @@
 """What a model expects of the rates some steps after a date, given the rates up to it."""
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
@@ -9,13 +10,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.data import Panel
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import all_values
-from jaxcascade.estimation.runtime import Compiled, one_blas_thread
 from jaxcascade.estimation.sample import Padding, Sample, sample_of
 from jaxcascade.estimation.suitability import bind
-from jaxcascade.kernels import Gaussian, StateSpace, run_filter
-from jaxcascade.kernels.moments import linearised_moments, second_order_moments, unscented_moments
+from jaxcascade.kernels import Gaussian, StateSpace
+from jaxcascade.kernels.filtering import Filter
+from jaxcascade.kernels.filters import FILTERS
+from jaxcascade.kernels.moments import second_order_moments
 from jaxcascade.models import Model
 
 _AT_ONCE = 32  # forecasts in a call: one program then serves any origins and horizons
@@ -47,19 +52,19 @@ class ModelPredictor:
         model: Model,
         params: Mapping[str, float],
         panel: Panel,
-        filter: str | None,
+        automatic: Automatic,
         known: int,
         padding: Padding | None = None,
     ) -> None:
-        model = bind(model, panel, filter)
-        sample = sample_of(model, panel, filter, padding)
+        model = bind(model, panel, automatic.name)
+        sample = sample_of(model, panel, automatic, padding)
         with one_blas_thread:
             self._system, self._beliefs, fitted = _filter(all_values(model, params), model, sample)
         self._error_cov = np.diag(self._system.measurement.error_variance)
         if model.errors == "correlated":
             errors = (sample.observed[:known] - fitted[:known])[model.burn_in :]
             self._error_cov = errors.T @ errors / len(errors)
-        self._advance = _BY_SIGMA_POINTS if sample.filter == "unscented" else _BY_LINEARISING
+        self._advance = _advancing(FILTERS[sample.filter.name])
 
     def __call__(self, origins: np.ndarray, horizons: np.ndarray) -> Predictions:
         count = len(origins) * len(horizons)
@@ -90,13 +95,13 @@ def filter_rates(values: Array, model: Model, sample: Sample) -> tuple[StateSpac
     """The system, each date's updated belief, and its fitted rates."""
     params = dict(zip(model.names, values, strict=True))
     system = model.system(params, sample.quotes, sample.dt, sample.rates[0], sample.active)
-    beliefs = run_filter(system, sample.rates, sample.filter, sample.dates if sample.padding else None).updated
+    beliefs = sample.filter.run(system, sample.rates, sample.dates if sample.padding else None).updated
     return system, beliefs, jax.vmap(system.measurement.rates)(beliefs.mean)
 
 
-def advancing(by_sigma_points: bool) -> Compiled:
+@functools.cache
+def _advancing(filter: Filter) -> Compiled:
     """Each row may restart from a new belief, takes its steps, and reports the moments of the rates there."""
-    filter_moments = unscented_moments if by_sigma_points else linearised_moments
 
     def advance(system: StateSpace, belief: Gaussian, rows: tuple[Gaussian, Array, Array, Array]) -> tuple:
         def one(belief: Gaussian, row: tuple[Gaussian, Array, Array, Array]) -> tuple:
@@ -105,7 +110,7 @@ def advancing(by_sigma_points: bool) -> Compiled:
             belief = lax.fori_loop(0, steps, lambda _, belief: system.dynamics.predict(belief), belief)
             density = moments = second_order_moments(system, belief)
             if not system.measurement.is_linear:
-                density = lax.cond(is_next_date, lambda: filter_moments(system, belief), lambda: moments)
+                density = lax.cond(is_next_date, lambda: filter.moments(system, belief), lambda: moments)
             return belief, (system.measurement.rates(belief.mean), moments[0], *density)
 
         return lax.scan(one, belief, rows)
@@ -113,4 +118,4 @@ def advancing(by_sigma_points: bool) -> Compiled:
     return Compiled(advance)
 
 
-_filter, _BY_SIGMA_POINTS, _BY_LINEARISING = Compiled(filter_rates), advancing(True), advancing(False)
+_filter = Compiled(filter_rates)

@@ -13,10 +13,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled, Tuning
+from jaxcascade._backend.threads import Workers, cores
 from jaxcascade.analysis.histories import parts_at
 from jaxcascade.analysis.numeraire import rolled_step
 from jaxcascade.errors import InputError
-from jaxcascade.estimation.runtime import Compiled, Tuning, Workers, cores
 from jaxcascade.kernels.bonds import LinearBonds
 from jaxcascade.kernels.dynamics import AffineDynamics, LinearDynamics
 from jaxcascade.kernels.paths import Course, GaussianStep, Position, set_out, travel

@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.analysis.histories import parts_at
 from jaxcascade.analysis.prediction import ModelPredictor
 from jaxcascade.analysis.zero_curves import SAME
 from jaxcascade.errors import InputError
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.kernels import LinearBonds, StateSpace, run_filter
 from jaxcascade.kernels.bonds import Bonds
 from jaxcascade.models import Model

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
+from jaxcascade._backend.factorisations import cholesky
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.data import Panel
 from jaxcascade.data.options import Quote
 from jaxcascade.errors import InputError, require_choice, require_count
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import all_values
 from jaxcascade.estimation.failure import require_conditions
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import Sample, sample_of
 from jaxcascade.estimation.suitability import bind
 from jaxcascade.kernels import StateSpace
 from jaxcascade.kernels.dynamics import long_run_mean
-from jaxcascade.kernels.linalg import cholesky
 from jaxcascade.models import Model, get_model
 
 _CALENDARS = {"daily": "B", "weekly": "W-WED", "monthly": "ME", "quarterly": "QE"}
@@ -61,7 +62,9 @@ def simulate_panel(
     random = np.random.default_rng(seed)
     shocks = random.standard_normal((dates + 1, len(model.factor_names)))
     errors = random.standard_normal(layout.rates.shape)
-    rates = _draw(values, model, sample_of(model, layout, filter), _first_state(model, first), shocks, errors)
+    rates = _draw(
+        values, model, sample_of(model, layout, Automatic(filter, "xla")), _first_state(model, first), shocks, errors
+    )
     if not np.isfinite(rates).all():
         raise InputError(
             "The simulated rates overflow. Check the parameters: all but sigma_e are decimals a year. "

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import least_squares
 
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.data import Panel
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.kernels import MixedQuotes, make_quotes
 from jaxcascade.kernels.quotes import linearise
 

@@ -38,6 +38,7 @@ class BacktestResult:
         point: "state" scores the rates at the expected factors, and "expected" the expected rates.
         estimates: A row for each window: start, end, and for a model llf, converged and the parameters.
         warnings: What the backtest warned of, as text.
+        backend: The one that made the estimates, as in `SweepResult`; None for a baseline.
     """
 
     name: str
@@ -49,6 +50,7 @@ class BacktestResult:
     warnings: tuple[str, ...]
     _stretches: list[Stretch]
     _replay: Replay
+    backend: str | None = None
 
     @property
     def origins(self) -> pd.DatetimeIndex:
@@ -172,7 +174,8 @@ class BacktestResult:
     def summary(self) -> Summary:
         sections = [
             f"{printable(self.name)}, {refit_in_words(self.refit)}\n"
-            f"{len(self._rows)} origins from {self.origins[0]:%Y-%m-%d} to {self.origins[-1]:%Y-%m-%d}",
+            f"{len(self._rows)} origins from {self.origins[0]:%Y-%m-%d} to {self.origins[-1]:%Y-%m-%d}"
+            + (f"; {self.backend} backend" if self.backend else ""),
             *(f"{caption}\n{as_text(table.T)}" for caption, table in self._scores.items()),
             *(f"Warning: {printable(text)}" for text in self.warnings),
         ]

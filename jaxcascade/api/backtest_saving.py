@@ -34,6 +34,7 @@ class _Backtest(Record):
     point: Literal["state", "expected"]
     estimates: _Texts
     warnings: _Texts
+    backend: Literal["native", "xla", "mixed"] | None = None
 
 
 def save_backtest(path: PathLike, test: BacktestResult) -> None:
@@ -50,6 +51,7 @@ def save_backtest(path: PathLike, test: BacktestResult) -> None:
         "point": test.point,
         "estimates": list(estimates.columns),
         "warnings": list(test.warnings),
+        "backend": test.backend,
     }
     floats = {name: getattr(made, field) for name, field in _BY_SERIES.items()}
     floats |= {"rates": test.panel.rates, "estimates": estimates, "fitted": made.fitted, "log_scores": made.log_scores}
@@ -87,6 +89,7 @@ def decode_backtest(path: Path, arrays: Arrays) -> BacktestResult:
     for name, column in zip(saved.estimates, values.T, strict=True):
         estimates[name] = column == 1 if name == "converged" else column
     stretches = [Stretch(Window(*row[:2]), range(*row[2:])) for row in rows.tolist()]
+    warnings, backend = tuple(saved.warnings), saved.backend or ("xla" if "llf" in saved.estimates else None)
     return BacktestResult(
-        saved.name, panel, tuple(horizons), saved.refit, saved.point, estimates, tuple(saved.warnings), stretches, made
+        saved.name, panel, tuple(horizons), saved.refit, saved.point, estimates, warnings, stretches, made, backend
     )

@@ -18,6 +18,7 @@ from jaxcascade.api.sweeping import sweep
 from jaxcascade.api.windows import rows_between
 from jaxcascade.data import Panel
 from jaxcascade.errors import ConvergenceWarning, InputError, require_choice, require_count
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds
 from jaxcascade.estimation.sample import Padding, padded_length
 from jaxcascade.estimation.sweeps.agenda import Window
@@ -44,6 +45,7 @@ def backtest(
     starts: int | None = None,
     search_every: int | None = None,
     store: PathLike | None = None,
+    backend: str = "auto",
     device: str | None = None,
     strategy: str = "auto",
     executor: Any = None,
@@ -63,6 +65,7 @@ def backtest(
     """
     require_panel(panel)
     require_choice("point forecast", point, POINTS)
+    automatic = Automatic(filter, backend)
     estimation = {"bounds": bounds, "fixed": fixed, "filter": filter, "starts": starts, "search_every": search_every}
     if isinstance(model, str) and is_baseline(model):
         if given := [name for name, value in (estimation | {"store": store}).items() if value]:
@@ -73,7 +76,7 @@ def backtest(
     stretches, steps = _plan(panel, start, refit, horizons, window, model.burn_in)
     resources = {"out": store, "device": device, "strategy": strategy, "executor": executor, "progress": progress}
     spans = _spans(panel, stretches).itertuples(index=False, name=None)
-    runs = sweep(model, panel, windows=list(spans), seed=seed, **estimation, **resources)  # type: ignore[arg-type]
+    runs = sweep(model, panel, windows=list(spans), seed=seed, backend=backend, **estimation, **resources)  # type: ignore[arg-type]
     estimates, remarks = runs.table.drop(columns=["model", "factors"]), [str(warning) for warning in runs.warnings]
     failed = estimates["llf"].isna().to_numpy()
     if failed[0]:
@@ -84,23 +87,24 @@ def backtest(
     latest = np.maximum.accumulate(np.where(failed, 0, np.arange(len(failed))))
     stretches = [Stretch(stretches[row].window, own.origins) for row, own in zip(latest, stretches, strict=True)]
     estimates = estimates.iloc[latest].reset_index(drop=True)
-    return of_estimates(model, panel, filter, estimates, stretches, steps, refit, point, remarks)
+    made = of_estimates(model, panel, automatic, estimates, stretches, steps, refit, point, remarks)
+    return dataclasses.replace(made, backend=runs.backend)
 
 
 def in_sample(
-    model: Model, panel: Panel, filter: str, estimates: dict[str, Any], start: Any, horizons: Any, point: str
+    model: Model, panel: Panel, automatic: Automatic, estimates: dict[str, Any], start: Any, horizons: Any, point: str
 ) -> BacktestResult:
     """The backtest of estimates made on the whole panel."""
     require_choice("point forecast", point, POINTS)
     stretches, steps = _plan(panel, start, "in-sample", horizons, None, model.burn_in)
     table = _spans(panel, stretches).assign(**estimates)
-    return of_estimates(model, panel, filter, table, stretches, steps, "in-sample", point, [])
+    return of_estimates(model, panel, automatic, table, stretches, steps, "in-sample", point, [])
 
 
 def of_estimates(
     model: Model,
     panel: Panel,
-    filter: str | None,
+    automatic: Automatic,
     estimates: pd.DataFrame,
     stretches: list[Stretch],
     horizons: tuple[int, ...],
@@ -115,7 +119,7 @@ def of_estimates(
 
     def predictor(stretch: Stretch) -> Predictor:
         known = dataclasses.replace(panel, rates=panel.rates.iloc[stretch.window.first : stretch.origins.stop])
-        return ModelPredictor(model, params[stretch], known, filter, stretch.window.dates, padding)
+        return ModelPredictor(model, params[stretch], known, automatic, stretch.window.dates, padding)
 
     made = replay(panel.rates.to_numpy(), stretches, horizons, predictor)
     if (broken := ~np.isfinite(made.point + made.sd).all(axis=(1, 2))).any():

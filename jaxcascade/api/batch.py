@@ -1,23 +1,28 @@
 """Many likelihoods and gradients in one call."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.api.arguments import require_panel, resolve
 from jaxcascade.api.sweep_spec import as_family, factor_counts
 from jaxcascade.api.windows import Windows, find_windows
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.automatic import Automatic, for_batch
 from jaxcascade.estimation.batched import values_and_gradients
 from jaxcascade.estimation.batcher import Batches, find_devices
+from jaxcascade.estimation.climbing import Arguments
 from jaxcascade.estimation.coordinates import Coordinates, all_values
-from jaxcascade.estimation.runners import Arguments
-from jaxcascade.estimation.runtime import one_blas_thread
-from jaxcascade.estimation.sample import Padding, padded_length, require_dates, sample_of
+from jaxcascade.estimation.sample import Padding, Sample, padded_length, require_dates, sample_of
+from jaxcascade.estimation.sweeps.agenda import Window
+from jaxcascade.kernels.filtering import Filter
 from jaxcascade.models import Model
 
 _WIDEST = 1024  # members on a device at once
@@ -38,6 +43,7 @@ def loglik_batch(
     factors: int | Iterable[int] | None = None,
     windows: Windows | Iterable[tuple[Any, Any]] | None = None,
     filter: str | None = None,
+    backend: str = "auto",
     device: str | None = None,
 ) -> BatchLoglik:
     """`loglik` and `score` for a whole batch, by one vmapped program. A member whose likelihood fails is NaN.
@@ -62,20 +68,25 @@ def loglik_batch(
         raise InputError(f"{family.name} cannot be padded with these settings. Give it one factor count in a batch.")
 
     padding = Padding(max(counts), padded_length(max(span.dates for span in spans)), ragged=True)
-    members, has = [], []
-    for row, count, span in zip(rows, counts, spans, strict=True):
+    devices, automatic = find_devices(device), Automatic(filter, backend)
+
+    @functools.cache
+    def prepare(count: int, span: Window) -> tuple[Model, Model, Sample]:
         window = dataclasses.replace(panel, rates=panel.rates.iloc[slice(*span)])
         member = resolve(dataclasses.replace(family, factors=count), window, filter)
-        padded, sample = (
-            dataclasses.replace(member, factors=padding.factors),
-            sample_of(member, window, filter, padding),
-        )
+        with jax.default_device(devices[0]):
+            sample = sample_of(member, window, automatic, padding)
         require_dates(member, sample, 1)
+        return member, dataclasses.replace(member, factors=padding.factors), sample
+
+    members, has = [], []
+    for row, count, span in zip(rows, counts, spans, strict=True):
+        member, padded, sample = prepare(count, span)
         point = _padded_values(member, padded, row)
         members.append(Arguments(point, padded, sample, Coordinates.natural(len(point))))
-        has.append(np.isin(padded.names, member.names))
+        has.append([name in member.names for name in padded.names])
 
-    values, gradients = _evaluate(members, device)
+    values, gradients = _evaluate(members, devices)
     index = params.index if isinstance(params, pd.DataFrame) and len(params) == size else None
     score = pd.DataFrame(np.where(has, gradients, np.nan), index, members[0].model.names)
     return BatchLoglik(pd.Series(values, index, name="llf"), score)
@@ -89,19 +100,18 @@ def _padded_values(member: Model, padded: Model, params: Mapping[str, float]) ->
     return all_values(padded, params)
 
 
-def _evaluate(members: list[Arguments], device: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """By the steady-state path if it serves every member, and otherwise by the scan."""
-    devices = find_devices(device)
+def _evaluate(members: list[Arguments], devices: list[jax.Device]) -> tuple[np.ndarray, np.ndarray]:
+    """By the steady-state path if it serves every member, and otherwise date by date."""
     batches = Batches(devices, min(-(-len(members) // len(devices)), _WIDEST))
 
-    def run(members: list[Arguments], steady: bool) -> np.ndarray:
-        alike = [member._replace(sample=dataclasses.replace(member.sample, steady=steady)) for member in members]
+    def run(members: list[Arguments], filter: Filter) -> np.ndarray:
+        alike = [member._replace(sample=dataclasses.replace(member.sample, filter=filter)) for member in members]
         with one_blas_thread:
             return np.array([np.r_[value, gradient] for value, gradient in batches.run(values_and_gradients, alike)])
 
-    steady = all(member.sample.steady for member in members)
-    results = run(members, steady)
-    if steady and len(failed := np.flatnonzero(~np.isfinite(results).all(axis=1))):
-        results[failed] = run([members[i] for i in failed], steady=False)
+    filter = for_batch(member.sample.filter for member in members)
+    results = run(members, filter)
+    if filter.is_steady and len(failed := np.flatnonzero(~np.isfinite(results).all(axis=1))):
+        results[failed] = run([members[i] for i in failed], filter.general())
     results[~np.isfinite(results).all(axis=1)] = np.nan
     return results[:, 0], results[:, 1:]

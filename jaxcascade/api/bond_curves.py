@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.api.arguments import as_model
 from jaxcascade.api.progress import show_progress
 from jaxcascade.api.summary import Summary
@@ -16,7 +17,6 @@ from jaxcascade.data import Panel
 from jaxcascade.data.bond_prices import BondPrices
 from jaxcascade.errors import BoundWarning, ConvergenceWarning, InputError, JaxcascadeWarning, printable
 from jaxcascade.estimation.coordinates import Bounds, search_space
-from jaxcascade.estimation.runtime import one_blas_thread
 from jaxcascade.estimation.two_step.bonds import curve_panel, curve_rates, for_bonds, usual_maturities
 from jaxcascade.estimation.two_step.curves import BondCurves
 from jaxcascade.estimation.two_step.shape import Shape, fit_shape

@@ -185,7 +185,7 @@ def _factor_errors(result: "FitResult") -> FactorErrors:
         information, cov = result._estimate.information, result.cov_params().to_numpy()
         if result.unidentified and isinstance(information, Information):
             cov = _Identified(**vars(information)).covariance(result.cov_type, result.lags)
-        sample = sample_of(result.model, result.panel, result.filter)
+        sample = sample_of(result.model, result.panel, result._estimate.automatic)
         errors = _errors_of[result] = factor_errors(result.model, result.params.to_numpy(), cov, sample)
     return errors
 

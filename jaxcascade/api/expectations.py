@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.analysis.expectations import Design
 from jaxcascade.analysis.histories import draw_histories
 from jaxcascade.analysis.regressions import Lines, overlap_lags
@@ -18,7 +19,6 @@ from jaxcascade.api.maturities import Maturities
 from jaxcascade.api.result import FitResult
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError, JaxcascadeWarning, require_choice, require_count, require_share
-from jaxcascade.estimation.runtime import one_blas_thread
 
 _MOST_HISTORIES = 100_000
 

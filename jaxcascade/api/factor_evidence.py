@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.analysis.components import principal_components
 from jaxcascade.analysis.holding import hold
 from jaxcascade.analysis.regressions import overlap_lags, regress
@@ -16,7 +17,6 @@ from jaxcascade.api.holding_terms import choose_bonds, holding_horizon, warn_of_
 from jaxcascade.api.maturities import Maturities
 from jaxcascade.api.result import FitResult
 from jaxcascade.errors import DataWarning, InputError, require_choice, require_count
-from jaxcascade.estimation.runtime import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)

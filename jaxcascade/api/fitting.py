@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.api.arguments import as_model, resolve
 from jaxcascade.api.options import FitOptions
 from jaxcascade.api.progress import show_progress
@@ -10,11 +11,10 @@ from jaxcascade.api.result import FitResult
 from jaxcascade.data import Panel
 from jaxcascade.data.bond_prices import BondPrices
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds
 from jaxcascade.estimation.estimate import check_effort, estimate
 from jaxcascade.estimation.inference import ROBUST, check_covariance
-from jaxcascade.estimation.runtime import one_blas_thread
-from jaxcascade.estimation.suitability import require_filter
 from jaxcascade.estimation.two_step.bonds import estimate_from_bonds, for_bonds
 from jaxcascade.estimation.two_step.estimator import estimate_in_two_steps
 from jaxcascade.models import Model
@@ -29,6 +29,7 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     initial: Mapping[str, float] | None = None,
     filter: str | None = None,
+    backend: str = "auto",
     seed: int = 0,
     starts: int | None = None,
     cov_type: str = "sandwich",
@@ -46,6 +47,7 @@ def fit(
             `starts` asks for a global search beside it. A partial one is completed, and joins the search.
         filter: "kalman", "extended", "unscented", "truncated" or "chen-scott". By default, rates that are linear in
             the factors get the Kalman filter, and any others the filter of the model's paper.
+        backend: "native" for the filters in C++, "xla" for those in JAX, or "auto": native wherever it can serve.
         seed: For the starts.
         starts: How many. By default they run in rounds, until three of them agree on the best basin or the
             model's allowance is spent.
@@ -55,8 +57,9 @@ def fit(
     """
     model = for_bonds(as_model(model), panel) if isinstance(panel, BondPrices) else resolve(model, panel, filter)
     check_covariance(cov_type, lags)
+    automatic = Automatic(filter, backend, is_alone=True)
     if model.two_step:
-        _check_two_step(model, initial, filter, seed, starts, cov_type)
+        _check_two_step(model, initial, automatic, seed, starts, cov_type)
     with show_progress(progress) as report, one_blas_thread:
         if isinstance(panel, BondPrices):
             assert isinstance(model, BasisModel)
@@ -70,7 +73,7 @@ def fit(
                 bounds=bounds,
                 fixed=fixed,
                 initial=initial,
-                filter=filter,
+                automatic=automatic,
                 starts=starts,
                 seed=seed,
                 progress=report,
@@ -83,10 +86,15 @@ def fit(
 
 
 def _check_two_step(
-    model: Model, initial: Mapping[str, float] | None, filter: str | None, seed: int, starts: int | None, cov_type: str
+    model: Model,
+    initial: Mapping[str, float] | None,
+    automatic: Automatic,
+    seed: int,
+    starts: int | None,
+    cov_type: str,
 ) -> None:
     check_effort(seed, starts)
-    require_filter(model, filter or model.default_filter)
+    automatic.for_model(model, model.default_filter)
     if initial is not None and len(initial):
         raise InputError(f"{model.name} is fitted by least squares, which needs no start. Use `fixed` or `bounds`.")
     if cov_type not in ROBUST:

@@ -1,6 +1,7 @@
 """What the derived quantities of a fit share: their arguments, the two sources of their errors, and their caveats."""
 
 import contextlib
+import dataclasses
 import warnings
 import weakref
 from dataclasses import dataclass
@@ -170,7 +171,7 @@ def _from_stationary_start(result: "FitResult", own: Basis) -> tuple[Basis, str 
             bounds=options["bounds"],
             fixed=options["fixed"],
             initial=dict(result.params),
-            filter=result.filter,
+            automatic=dataclasses.replace(own.estimate.automatic, is_alone=True),
             starts=None,
             seed=0,
             progress=lambda stage, *counts: report(f"For the bands: {stage}", *counts),

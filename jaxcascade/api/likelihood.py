@@ -6,27 +6,33 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.api.arguments import resolve
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Coordinates, all_values
 from jaxcascade.estimation.failure import require_conditions, why_not_finite
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.runtime import one_blas_thread
-from jaxcascade.estimation.sample import by_runs, require_dates, sample_of
+from jaxcascade.estimation.sample import require_dates, sample_of
 from jaxcascade.models import Model
 
 
-def loglik(model: Model | str, panel: Panel, params: Mapping[str, float], *, filter: str | None = None) -> float:
+def loglik(
+    model: Model | str, panel: Panel, params: Mapping[str, float], *, filter: str | None = None, backend: str = "auto"
+) -> float:
     """The Gaussian log density of the rates in percent. `params` gives every parameter by name."""
     model = resolve(model, panel, filter)
-    return float(_at(model, panel, params, filter, Likelihood.value))
+    return float(_at(model, panel, params, Automatic(filter, backend, is_alone=True), Likelihood.value))
 
 
-def score(model: Model | str, panel: Panel, params: Mapping[str, float], *, filter: str | None = None) -> pd.Series:
+def score(
+    model: Model | str, panel: Panel, params: Mapping[str, float], *, filter: str | None = None, backend: str = "auto"
+) -> pd.Series:
     """The exact gradient of `loglik`, by parameter."""
     model = resolve(model, panel, filter)
-    gradient = _at(model, panel, params, filter, lambda likelihood, x: likelihood.value_and_gradient(x)[1])
+    automatic = Automatic(filter, backend, is_alone=True)
+    gradient = _at(model, panel, params, automatic, Likelihood.gradient)
     return pd.Series(gradient, _labels(*model.names).view(), name="score")
 
 
@@ -39,18 +45,18 @@ def _at(
     model: Model,
     panel: Panel,
     params: Mapping[str, float],
-    filter: str | None,
+    automatic: Automatic,
     compute: Callable[[Likelihood, np.ndarray], np.ndarray | float],
 ) -> np.ndarray | float:
     values = all_values(model, params)
     require_conditions(model, values, panel.dt)
-    sample = by_runs(model, sample_of(model, panel, filter))
+    sample = sample_of(model, panel, automatic)
     require_dates(model, sample, 1)
     likelihood = Likelihood(model, sample, Coordinates.natural(len(values)))
     with one_blas_thread:
         result = compute(likelihood, values)
-        if sample.steady and not np.isfinite(result).all():
-            result = compute(likelihood.by_scan(), values)
+        if sample.filter.is_steady and not np.isfinite(result).all():
+            result = compute(likelihood.general(), values)
     if not np.isfinite(result).all():
         raise InputError(why_not_finite(likelihood, values))
     return result

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.analysis.allocation import RULES, allocate
 from jaxcascade.api.backtest_result import BacktestResult
 from jaxcascade.api.findings import Findings, span
@@ -14,7 +15,6 @@ from jaxcascade.api.maturities import Maturities
 from jaxcascade.api.returns import holdings, require_backtest
 from jaxcascade.api.windows import rows_between
 from jaxcascade.errors import InputError, require_count
-from jaxcascade.estimation.runtime import one_blas_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from jaxcascade import __version__
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.analysis.prediction import ModelPredictor
 from jaxcascade.api import curves, implications, premia, scenarios, updating, valuation, views
 from jaxcascade.api.backtest_result import BacktestResult
@@ -28,7 +29,6 @@ from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.estimate import Estimate
 from jaxcascade.estimation.inference import COVARIANCES, check_covariance, default_lags
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.files import PathLike
 from jaxcascade.models import Model
@@ -58,6 +58,7 @@ class FitResult:
         converged: Whether the exact gradient and Hessian confirm a maximum.
         message: The evidence for that, or else the reason and what to try.
         fixed, at_bound, unidentified: The names of the parameters that have no standard error.
+        backend: The one that ran the filter, "native" or "xla".
         starts: How many starts the search used.
         version: Of the package that made the fit.
         estimation_end: The last date that the estimates used. It is the panel's last, except after `update`.
@@ -74,7 +75,7 @@ class FitResult:
         self.nobs = int(estimate.counted.sum())
         self.estimation_end = panel.rates.index[-1 - estimate.later_dates]
         self.converged, self.message = estimate.converged, estimate.message
-        self.filter, self.starts = estimate.filter, estimate.starts
+        self.filter, self.backend, self.starts = estimate.filter, estimate.backend, estimate.starts
         usual_lags = reported.hac_lags if reported else default_lags(len(panel.rates) - model.burn_in)
         self._hac_lags = usual_lags if options.lags is None else options.lags
         self.cov_type, self.lags = options.cov_type, self._hac_lags if options.cov_type == "hac" else None
@@ -156,7 +157,7 @@ class FitResult:
     @functools.cached_property
     def smoothed_factors(self) -> pd.DataFrame:
         """The factors given the whole sample."""
-        sample = sample_of(self.model, self.panel, self.filter)
+        sample = sample_of(self.model, self.panel, self._estimate.automatic)
         likelihood = Likelihood(self.model, sample, Coordinates.natural(len(self.params)))
         return self._by_factor(likelihood.smoothed_factors(self._estimate.values))
 
@@ -221,7 +222,8 @@ class FitResult:
         from jaxcascade.api.backtesting import in_sample
 
         estimates = {"llf": self.llf, "converged": self.converged, **self.params}
-        return in_sample(self.model, self.panel, self.filter, estimates, start, horizons, point)
+        made = in_sample(self.model, self.panel, self._estimate.automatic, estimates, start, horizons, point)
+        return replace(made, backend=self.backend)
 
     decompose = premia.decompose
     responses = implications.responses
@@ -258,6 +260,7 @@ class FitResult:
             "factors": int(self.model.factors),
             "settings": self.model.settings,
             "filter": self.filter,
+            "backend": self.backend,
             "start": f"{dates[0]:%Y-%m-%d}",
             "end": f"{dates[-1]:%Y-%m-%d}",
             "estimation_end": f"{self.estimation_end:%Y-%m-%d}",
@@ -294,7 +297,7 @@ class FitResult:
 
     @functools.cached_property
     def _predictor(self) -> ModelPredictor:
-        return ModelPredictor(self.model, self.params, self.panel, self.filter, len(self.panel.rates))
+        return ModelPredictor(self.model, self.params, self.panel, self._estimate.automatic, len(self.panel.rates))
 
     def _names(self, chosen: np.ndarray) -> list[str]:
         return self.params.index[chosen].tolist()

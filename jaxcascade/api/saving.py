@@ -72,6 +72,7 @@ class _Result(Record):
     unidentified: _Names
     warnings: Annotated[list[_Warning], Field(fail_fast=True)]
     later_dates: Count = 0
+    backend: Literal["native", "xla"] = "xla"
 
 
 def save(
@@ -108,6 +109,7 @@ def _record(model: Model, panel: Panel, estimate: Estimate, options: FitOptions,
             {"kind": kinds.get(type(warning), "other"), "text": str(warning)} for warning in reported.warnings
         ],
         "later_dates": int(estimate.later_dates),
+        "backend": estimate.backend,
     }
 
 
@@ -199,6 +201,7 @@ def _estimate(saved: _Result, arrays: Arrays, dates: int, series: int) -> Estima
         modes=[Mode(values=point, llf=llf, polished=polished, hits=hits) for point, llf, polished, hits in modes],
         starts=saved.starts,
         later_dates=saved.later_dates,
+        backend=saved.backend,
     )
 
 

@@ -57,7 +57,7 @@ def _facts(result: "FitResult") -> list[str]:
         "Sample": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
         "Dates": f"{len(dates)} {panel.freq}, {result.nobs} counted",
         "Series": f"{len(panel.quotes)}: {', '.join(dict.fromkeys(panel.quotes))}",
-        "Filter": result.filter,
+        "Filter": f"{result.filter}, {result.backend} backend",
         "Errors": result.model.errors,
     }
     right = {

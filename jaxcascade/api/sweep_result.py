@@ -40,6 +40,12 @@ class SweepResult:
         return pd.concat([self._keys(), results, *parts], axis=1)
 
     @property
+    def backend(self) -> str:
+        """The one that made the fits: "native", "xla", or "mixed" where they differ."""
+        backends = {fit.backend for fit in self._fits.values() if fit.params} or {"xla"}
+        return backends.pop() if len(backends) == 1 else "mixed"
+
+    @property
     def params(self) -> pd.DataFrame:
         """The estimates; NaN where a model has no such parameter."""
         return self._by_parameter([fit.params for fit in self._fits.values()])
@@ -97,7 +103,7 @@ class SweepResult:
 
     def _repr_html_(self) -> str:
         table = self.table
-        facts = {"Converged": f"{table['converged'].sum():,}"} | (
+        facts = {"Converged": f"{table['converged'].sum():,}", "Backend": self.backend} | (
             {"To go": f"{self.missing:,}"} if self.missing else {}
         )
         return view(

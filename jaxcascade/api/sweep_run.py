@@ -5,11 +5,15 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
+import jax
+
 from jaxcascade.api.progress import show_fits
 from jaxcascade.api.sweep_spec import SweepSpec
 from jaxcascade.api.sweep_store import open_store
 from jaxcascade.errors import InputError, require_choice
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.batcher import find_devices
+from jaxcascade.estimation.sample import sample_of
 from jaxcascade.estimation.sweeps.dispatch import Dispatch
 from jaxcascade.estimation.sweeps.jobs import Fit
 from jaxcascade.estimation.sweeps.plan import STRATEGIES
@@ -26,15 +30,21 @@ class Resources(NamedTuple):
     strategy: str = "auto"
     executor: Any = None
     progress: bool | None = None
+    backend: str = "auto"
 
 
 def complete(spec: SweepSpec, known: Mapping[int, Fit], resources: Resources, cov_type: str | None) -> dict[int, Fit]:
     """Every fit, by its position in the agenda; with a `cov_type`, its covariances too."""
     require_choice("strategy", resources.strategy, STRATEGIES)
-    if resources.executor is None:  # a worker's devices are its own
-        find_devices(resources.device)
+    automatic = Automatic(spec.options.filter, resources.backend)
+    if resources.executor is None:  # a worker's devices and native core are its own
+        with jax.default_device(find_devices(resources.device)[0]):
+            for model in spec.models:  # a backend that cannot serve is the caller's error, and no window's
+                sample_of(model.for_series(len(spec.panel.quotes)).for_step(spec.panel.dt), spec.panel, automatic)
     agenda = spec.agenda()
-    dispatch = Dispatch(agenda, spec.panel, spec.options, resources.device, resources.strategy, bool(cov_type))
+    dispatch = Dispatch(
+        agenda, spec.panel, spec.options, resources.device, resources.strategy, resources.backend, bool(cov_type)
+    )
     with _as_executor(resources.executor) as executor, open_store(resources.out, spec) as store:
         if store and cov_type:
             store.note_cov_type(cov_type)

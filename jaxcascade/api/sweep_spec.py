@@ -11,10 +11,10 @@ from jaxcascade.api.arguments import require_panel
 from jaxcascade.api.windows import find_windows
 from jaxcascade.data import Panel
 from jaxcascade.errors import DataWarning, InputError, require_choice, require_count
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds, search_space
 from jaxcascade.estimation.estimate import check_effort
 from jaxcascade.estimation.strategy import inherited
-from jaxcascade.estimation.suitability import choose_filter
 from jaxcascade.estimation.sweeps.agenda import Entry, Window, make_agenda
 from jaxcascade.estimation.sweeps.jobs import Options
 from jaxcascade.models import MOST_FACTORS, Model, get_model
@@ -41,7 +41,7 @@ def specify(
         require_count("search_every", search_every, 1)
     members = _models(models, factor_counts(factors))
     for model in members:
-        choose_filter(model, panel, options.filter)
+        Automatic(options.filter).definition(model, panel)
     bounds, fixed = _constraints([model.for_series(len(panel.quotes)) for model in members], options)
     options = Options(bounds, fixed, options.filter, int(options.seed), options.starts and int(options.starts))
     rows = sorted(set(find_windows(windows, panel.rates.index)), key=lambda window: window[::-1])

@@ -42,6 +42,8 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
+# A store may lack this table, or a row of it. Such a fit ran on XLA.
+_BACKENDS = f"CREATE TABLE IF NOT EXISTS backends ({_KEY_COLUMNS}, backend TEXT NOT NULL, PRIMARY KEY ({_KEY}))"
 
 
 class SweepStore:
@@ -58,8 +60,11 @@ class SweepStore:
 
     def fits(self) -> dict[int, Fit]:
         with _decoding("a fit"):
-            rows = self._connection.execute(f"SELECT {_KEY}, {_FIT} FROM fits")
-            return {self._positions[row[:4]]: _fit(*row[4:]) for row in rows}
+            run, backends = self._connection.execute, {}
+            if "backends" in _tables(self._connection):
+                backends = {row[:4]: str(row[4]) for row in run(f"SELECT {_KEY}, backend FROM backends")}
+            rows = run(f"SELECT {_KEY}, {_FIT} FROM fits")
+            return {self._positions[row[:4]]: _fit(backends.get(row[:4], "xla"), *row[4:]) for row in rows}
 
     def trails(self) -> dict[int, Trail]:
         with _decoding("the state of an unfinished fit"):
@@ -76,6 +81,8 @@ class SweepStore:
         with self._connection:
             run("BEGIN IMMEDIATE")
             run(f"REPLACE INTO fits ({_KEY}, {_FIT}) VALUES ({', '.join('?' * 14)})", [*key, *_row(outcome.fit)])
+            run(_BACKENDS)
+            run("REPLACE INTO backends VALUES (?, ?, ?, ?, ?)", [*key, outcome.fit.backend])
             if outcome.trail:
                 trail = json.dumps(trail_record(outcome.trail))
                 run("REPLACE INTO trails VALUES (?, ?, ?, ?, ?, ?)", [*key, __version__, trail])
@@ -145,11 +152,14 @@ def read_record(connection: sqlite3.Connection, path: Path) -> dict[str, Any]:
             f"{path.name} has the newer format {format}. This is version {__version__}, which reads up to format "
             f"{FORMAT}. Upgrade jaxcascade."
         )
-    tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
-    if not tables >= {"sweep", "fits", "trails"}:
+    if not _tables(connection) >= {"sweep", "fits", "trails"}:
         raise DamageError("a table is missing")
     with _decoding("its description"):
         return {name: json.loads(value) for name, value in connection.execute("SELECT name, value FROM sweep")}
+
+
+def _tables(connection: sqlite3.Connection) -> set[str]:
+    return {name for (name,) in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
 
 
 @contextlib.contextmanager
@@ -179,7 +189,9 @@ def _row(fit: Fit) -> list[Any]:
     ]
 
 
-def _fit(llf: float | None, converged: int, message: str, nobs: int, free: int, searched: int, *texts: Any) -> Fit:
+def _fit(
+    backend: str, llf: float | None, converged: int, message: str, nobs: int, free: int, searched: int, *texts: Any
+) -> Fit:
     params, at_bound, modes, covariances = (text and json.loads(text) for text in texts)
     if covariances:
         covariances = {kind: np.array(covariances[kind], float).reshape([len(params)] * 2) for kind in COVARIANCES}
@@ -195,4 +207,5 @@ def _fit(llf: float | None, converged: int, message: str, nobs: int, free: int, 
         at_bound=[str(name) for name in at_bound],
         modes=modes,
         covariances=covariances,
+        backend=backend,
     )

@@ -31,6 +31,7 @@ def sweep(
     search_every: int | None = None,
     cov_type: str | None = None,
     out: PathLike | None = None,
+    backend: str = "auto",
     device: str | None = None,
     strategy: str = "auto",
     executor: Any = None,
@@ -43,7 +44,7 @@ def sweep(
         factors: One count or several. A count that a model cannot have is skipped with a warning.
         windows: `rolling(...)`, `expanding(...)`, or (start, end) dates. By default, the whole panel.
         bounds, fixed: As in `fit`, for each model that has the parameter.
-        filter, seed, starts: As in `fit`.
+        filter, backend, seed, starts: As in `fit`.
         search_every: Repeat the global search once a window has moved by this many dates; 1 searches on all. By
             default, once it has lost a tenth of its dates, or gains as many at one step. Other windows follow the
             leading modes.
@@ -59,7 +60,7 @@ def sweep(
         check_covariance(cov_type, None)
     options = Options(bounds, fixed, filter, seed, starts)  # type: ignore[arg-type]
     spec = specify(models, panel, factors, windows, options, search_every)
-    resources = Resources(out, device, strategy, executor, progress)
+    resources = Resources(out, device, strategy, executor, progress, backend)
     fits = complete(spec, {}, resources, cov_type)
     if not any(fit.params for fit in fits.values()):
         raise InputError(f"No fit could be made. {fits[len(fits) - 1].message}")

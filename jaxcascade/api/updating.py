@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import one_blas_thread
 from jaxcascade.data.appending import appended
 from jaxcascade.data.options import Options
 from jaxcascade.errors import DataWarning, InputError
 from jaxcascade.estimation import objective
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.inference import COVARIANCES
-from jaxcascade.estimation.runtime import Compiled, one_blas_thread
 from jaxcascade.estimation.sample import counted_dates, sample_of
 from jaxcascade.estimation.suitability import bind
 
@@ -40,7 +41,7 @@ def update(result: "FitResult", new_rates: Any, **options: Unpack[Options]) -> "
         bind(model, panel, result.filter)
     except InputError as error:
         raise InputError(f"This fit cannot filter the new rates, so correct them or fit again. {error}") from None
-    sample, natural = sample_of(model, panel, result.filter), Coordinates.natural(len(before.values))
+    sample, natural = sample_of(model, panel, before.automatic), Coordinates.natural(len(before.values))
     with one_blas_thread:
         terms, factors, fitted = (x[: sample.dates] for x in _paths(before.values, model, sample, natural))
     if not (finite := np.isfinite(np.column_stack([terms, factors, fitted])).all(axis=1)).all():

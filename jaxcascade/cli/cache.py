@@ -9,8 +9,8 @@ def enable_cache() -> None:
     """Keep compiled programs in JAXCASCADE_CACHE, or the user's cache folder. An empty value keeps none."""
     import jax
 
-    from jaxcascade.estimation.programs import ProgramStore
-    from jaxcascade.estimation.runtime import Compiled
+    from jaxcascade._backend.programs import ProgramStore
+    from jaxcascade._backend.runtime import Compiled
 
     try:
         folder = cache_folder()

@@ -21,6 +21,7 @@ Fixed = Annotated[list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a pa
 Filter = Annotated[str | None, typer.Option(help="kalman, extended, unscented, truncated or chen-scott.")]
 Starts = Annotated[int | None, typer.Option(help="How many starts, in place of the model's own.")]
 Seed = Annotated[int, typer.Option(help="For the starts.")]
+Backend = Annotated[str, _where("auto, native or xla.")]
 Device = Annotated[str | None, _where("cpu or gpu; or one of several, as gpu:1.")]
 Strategy = Annotated[str, _where("auto, looped or vmapped.")]
 Scheduler = Annotated[str | None, _where("The address of a Dask scheduler.", "ADDRESS")]

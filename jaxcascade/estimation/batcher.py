@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.errors import InputError
-from jaxcascade.estimation import batched
-from jaxcascade.estimation.batched import Climber, Leg
+from jaxcascade.estimation import batched, climbing
+from jaxcascade.estimation.climbing import Arguments, Climber, Leg, Tilt
 from jaxcascade.estimation.optimiser import Problem, State
-from jaxcascade.estimation.runners import Arguments, Tilt
-from jaxcascade.estimation.runtime import Compiled
 
 Program = Callable[[Any], Any]
 
@@ -84,18 +83,18 @@ class Batcher:
         self._arrived = threading.Condition()
 
     def value_and_gradient(self, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
-        leg = self._call(batched.climb_together, batched.standing(arguments))
+        leg = self._call(climbing.climb_together, climbing.standing(arguments))
         return leg.value, leg.gradient
 
     def advance(self, arguments: Arguments, tilt: Tilt, problem: Problem, state: State, steps: int) -> State:
-        return self._call(batched.climb_together, Climber(arguments, tilt, problem, state, np.asarray(steps))).state
+        return self._call(climbing.climb_together, Climber(arguments, tilt, problem, state, np.asarray(steps))).state
 
     def curvature(self, arguments: Arguments, directions: np.ndarray) -> Any:
         return self._call(batched.curvatures, (arguments, directions))
 
     def prepare(self, arguments: Arguments, directions: np.ndarray | None = None) -> None:
         if directions is None:
-            self._batches.places(batched.climb_together, batched.standing(arguments))
+            self._batches.places(climbing.climb_together, climbing.standing(arguments))
         else:
             self._batches.places(batched.curvatures, (arguments, directions))
 
@@ -120,7 +119,7 @@ class Batcher:
                 continue
             unfinished = []
             for call, result in zip(calls, results, strict=True):
-                if isinstance(result, Leg) and batched.goes_on(result):
+                if isinstance(result, Leg) and climbing.goes_on(result):
                     unfinished.append(_Call(call.member._replace(state=result.state, steps=result.steps), call.result))
                 else:
                     call.result.set_result(result)

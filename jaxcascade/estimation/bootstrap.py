@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy.interpolate import CubicSpline
 
-from jaxcascade.estimation.runtime import Compiled
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.kernels import LinearQuotes
 from jaxcascade.kernels.quotes import Quotes, linearise, quoted
 

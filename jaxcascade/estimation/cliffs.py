@@ -51,7 +51,7 @@ def cliff_in_sight(search: Search, likelihood: Likelihood, point: np.ndarray, in
 def _remedy(likelihood: Likelihood) -> str:
     if likelihood.model.affine:
         return "A factor clipped at zero causes this: try a Gaussian model, or fewer factors."
-    other = "" if likelihood.sample.filter == "truncated" else 'choose the filter "truncated", or '
+    other = "" if likelihood.sample.filter.keeps_sign else 'choose the filter "truncated", or '
     return f"Near zero rates the sign of a factor is unclear: {other}end the sample before rates come near zero."
 
 

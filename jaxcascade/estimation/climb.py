@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcascade._backend.packing import Packed
 from jaxcascade.estimation import optimiser
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.packing import Packed
 from jaxcascade.estimation.ridge import LEAST_CURVATURE, Evaluate, follow_ridge
 
 _begin = Packed(optimiser.begin)

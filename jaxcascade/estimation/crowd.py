@@ -5,11 +5,12 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import Workers
 from jaxcascade.estimation import optimiser
 from jaxcascade.estimation.climb import metric_root, pose, probe_hessian
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.runtime import Compiled, Workers
 
 _WIDTH = 32  # of every batch, so that one program serves them all
 _STEPS, _FINALISTS, _TOLERANCE = 24, 64, 0.05

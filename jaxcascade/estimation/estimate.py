@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcascade._backend.threads import workers
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError, require_count
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds, check_initial
 from jaxcascade.estimation.inference import Influence, Information
-from jaxcascade.estimation.runtime import workers
 from jaxcascade.estimation.sample import counted_dates, require_dates
 from jaxcascade.estimation.search import Progress
 from jaxcascade.estimation.strategy import Found, Strategy, Task
@@ -46,6 +47,12 @@ class Estimate:
     modes: list[Mode]  # best first; the first is the estimate
     starts: int
     later_dates: int = 0  # at the end, which an update filtered and the estimation never saw
+    backend: str = "xla"  # the one that ran
+
+    @property
+    def automatic(self) -> Automatic:
+        """For later work with these estimates, which stays on XLA if the fit ran there."""
+        return Automatic(self.filter, "xla" if self.backend == "xla" else "auto")
 
 
 def estimate(
@@ -55,7 +62,7 @@ def estimate(
     bounds: Bounds | None,
     fixed: Mapping[str, float] | None,
     initial: Mapping[str, float] | None,
-    filter: str | None,
+    automatic: Automatic,
     starts: int | None,
     seed: int,
     progress: Progress,
@@ -64,7 +71,7 @@ def estimate(
     own = check_initial(model, initial, bounds)
     check_effort(seed, starts)
     with workers() as pool:
-        strategy = Strategy(panel, filter, seed, pool, progress, is_alone=True)
+        strategy = Strategy(panel, automatic, seed, pool, progress)
         return search_globally(strategy, model, bounds, fixed, starts, own)
 
 
@@ -124,7 +131,7 @@ def conclude(task: Task, found: Found) -> Estimate:
         free=space.size - space.is_normalised(values) + model.concentrated,
         fixed=space.fixed,
         at_bound=held & ~space.fixed,
-        filter=sample.filter,
+        filter=sample.filter.name,
         counted=counted_dates(model, sample),
         terms=evaluation.terms,
         factors=evaluation.factors,
@@ -132,4 +139,5 @@ def conclude(task: Task, found: Found) -> Estimate:
         information=information,
         modes=modes,
         starts=found.starts,
+        backend=sample.filter.backend,
     )

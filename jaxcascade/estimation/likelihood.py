@@ -8,17 +8,20 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import Workers
 from jaxcascade.estimation import objective
+from jaxcascade.estimation.climbing import Arguments, Tilt
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.optimiser import Problem, State
-from jaxcascade.estimation.runners import ONE_BY_ONE, Arguments, Runner, Tilt
-from jaxcascade.estimation.runtime import Compiled, Workers
+from jaxcascade.estimation.runners import ONE_BY_ONE, Runner
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.models import Model
 
 _COLUMNS_AT_ONCE = 3  # of the Hessian: they share one forward pass, and bound the memory
 
 _value = Compiled(objective.log_likelihood, tuning=objective.tuning)
+_gradient = Compiled(jax.grad(objective.log_likelihood), tuning=objective.tuning)
 _batch = Compiled(jax.vmap(jax.value_and_grad(objective.log_likelihood), (0, None, None, None)), "batch")
 _smoothed = Compiled(objective.smoothed_factors)
 _first_state = Compiled(objective.first_state, "first-state")
@@ -47,6 +50,10 @@ class Likelihood:
 
     def value(self, point: np.ndarray) -> float:
         return float(_value(*self.arguments(point)))
+
+    def gradient(self, point: np.ndarray) -> np.ndarray:
+        """Compute it by a program of its own, which is leaner than the climb's that `value_and_gradient` shares."""
+        return _gradient(*self.arguments(point))
 
     def value_and_gradient(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = self.runner.value_and_gradient(self.arguments(point))
@@ -82,9 +89,10 @@ class Likelihood:
     def softened(self, softness: float) -> "Likelihood":
         return dataclasses.replace(self, sample=dataclasses.replace(self.sample, softness=np.asarray(softness)))
 
-    def by_scan(self) -> "Likelihood":
+    def general(self) -> "Likelihood":
         """The same likelihood without the steady-state path."""
-        return dataclasses.replace(self, sample=dataclasses.replace(self.sample, steady=False))
+        sample = dataclasses.replace(self.sample, filter=self.sample.filter.general())
+        return dataclasses.replace(self, sample=sample)
 
     def compile_gradient(self, point: np.ndarray) -> None:
         self.runner.prepare(self.arguments(point))

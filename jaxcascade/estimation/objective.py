@@ -7,47 +7,37 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxcascade._backend import recursions
+from jaxcascade._backend.runtime import Tuning
 from jaxcascade.estimation.coordinates import Coordinates
-from jaxcascade.estimation.fusing import LARGEST_ORDER
-from jaxcascade.estimation.runtime import Tuning
 from jaxcascade.estimation.sample import Sample
-from jaxcascade.kernels import AffineDynamics, Filtered, StateSpace, predictive, run_filter, smooth, steady_loglik
-from jaxcascade.models import Model
+from jaxcascade.kernels import AffineDynamics, StateSpace, smooth
+from jaxcascade.models import Model, is_built_in
 
 
 def log_likelihood(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
-    system = _system(point, model, sample, coordinates, quick=True)
-    if sample.steady:
-        return steady_loglik(system, sample.rates, model.burn_in, sample.dates, sample.runs)
-    if _is_predictive(model, sample):
-        return predictive.unscented_terms(system, sample.rates, sample.dates)[model.burn_in :].sum()
-    return _counted(model, _filter(system, sample)).sum()
+    system = _system_for_gradients(point, model, sample, coordinates, quick=True)
+    return sample.filter.loglik(system, sample.rates, model.burn_in, sample.stop)
 
 
-def tuning(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Tuning:
-    """For `log_likelihood` and its gradient. The steady path's products are long, and so quicker in the library."""
-    if sample.steady:
-        return Tuning(fused=True)
-    is_small = max(len(model.factor_names) + 1, sample.quotes.series) <= LARGEST_ORDER
-    fused = is_small and sample.filter != "chen-scott"
-    return Tuning(generated=fused or _is_predictive(model, sample), fused=fused)
-
-
-def _is_predictive(model: Model, sample: Sample) -> bool:
-    """Whether the likelihood takes the quick path of `kernels.predictive`."""
-    is_plain = sample.filter == "unscented" and model.gaussian and model.affine and model.copies is None
-    return is_plain and predictive.suits(sample.quotes, len(model.factor_names), len(sample.rates))
+def tuning(point: Array, model: Model, sample: Sample, *_: Any) -> Tuning:
+    """Spare the compiler's optimiser where the native core runs every loop."""
+    return Tuning(plain=bool(sample.filter.core) and is_built_in(model) and model.gaussian and model.affine)
 
 
 def curvature(point: Array, model: Model, sample: Sample, coordinates: Coordinates, directions: Array) -> Any:
     """Each date's score and the Hessian along the directions, by forward over reverse mode; and the paths."""
 
-    def total(point: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        found = paths(point, model, sample, coordinates)
-        return found[0].sum(), found
+    def total(point: Array) -> tuple[Array, StateSpace]:
+        system = _system_for_gradients(point, model, sample, coordinates)
+        return sample.filter.general().loglik(system, sample.rates, model.burn_in, sample.stop), system
+
+    def gradient_and_paths(point: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        gradient, system = jax.grad(total, has_aux=True)(point)
+        return gradient, _paths(system, model, sample)
 
     def along(direction: Array) -> Any:
-        (_, found), (hessian, (scores, _, _)) = jax.jvp(jax.grad(total, has_aux=True), (point,), (direction,))
+        (_, found), (hessian, (scores, _, _)) = jax.jvp(gradient_and_paths, (point,), (direction,))
         return scores, hessian, found
 
     return jax.vmap(along, out_axes=(0, 0, None))(directions)
@@ -55,24 +45,30 @@ def curvature(point: Array, model: Model, sample: Sample, coordinates: Coordinat
 
 def paths(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> tuple[Array, Array, Array]:
     """Each date's term, filtered factors and fitted rates."""
-    system = _system(point, model, sample, coordinates)
-    filtered = _filter(system, sample)
-    return _counted(model, filtered), filtered.updated.mean, jax.vmap(system.measurement.rates)(filtered.updated.mean)
+    return _paths(_system(point, model, sample, coordinates), model, sample)
 
 
 def smoothed_factors(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
     system = _system(point, model, sample, coordinates)
-    return smooth(system.dynamics, _filter(system, sample)).mean
+    return smooth(system.dynamics, sample.filter.run(system, sample.rates)).mean
 
 
 def first_state(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
-    system = _system(point, model, sample, coordinates)
-    return run_filter(system, sample.rates[:2], sample.filter).updated.mean[0]
+    return sample.filter.paths(_system(point, model, sample, coordinates), sample.rates[:2])[1][0]
 
 
 def log_prices(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
     system = _system(point, model, sample, coordinates)
     return system.measurement.bonds.log_prices(jnp.full_like(system.start.mean, 0.01))
+
+
+def _system_for_gradients(
+    point: Array, model: Model, sample: Sample, coordinates: Coordinates, quick: bool = False
+) -> StateSpace:
+    """On the native backend our own models get its pricing too. A user's may need derivatives that this lacks."""
+    core = sample.filter.core if is_built_in(model) else None
+    with recursions.instructions(core):
+        return _system(point, model, sample, coordinates, quick and not core)
 
 
 def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates, quick: bool = False) -> StateSpace:
@@ -85,10 +81,6 @@ def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates
     return system
 
 
-def _filter(system: StateSpace, sample: Sample) -> Filtered:
-    stop = sample.dates if sample.padding and sample.padding.ragged else None
-    return run_filter(system, sample.rates, sample.filter, stop)
-
-
-def _counted(model: Model, filtered: Filtered) -> Array:
-    return filtered.terms.at[: model.burn_in].set(0.0)
+def _paths(system: StateSpace, model: Model, sample: Sample) -> tuple[Array, Array, Array]:
+    terms, factors = sample.filter.paths(system, sample.rates, sample.stop)
+    return terms.at[: model.burn_in].set(0.0), factors, jax.vmap(system.measurement.rates)(factors)

@@ -1,24 +1,20 @@
 """BFGS within a box, as a pure state machine: it proposes a point, and is told the value and gradient.
 
-The objective stays outside, so it is compiled once for all uses, and every step costs exactly one
-evaluation. optax makes each curvature update; this file adds the metric, bounds, line search and stopping rule.
+The objective stays outside, and every step costs exactly one evaluation, so the members of a batch keep in step.
 """
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array
 
-from jaxcascade.kernels.linalg import cholesky, solve
+from jaxcascade._backend.factorisations import solve
 
 Given = Any  # a NumPy array on the host, and a JAX array inside the compiled step
 
 RUNNING, CONVERGED, STALLED = 0, 1, 2
 
-# Each pair is folded into the metric at once. The second place takes the empty pair that applying the estimate writes.
-_BFGS = optax.scale_by_lbfgs(memory_size=2, scale_init_precond=False)
 _SUFFICIENT = 1e-4  # Armijo's constant
 _ROUNDING = 1e-12  # relative noise in a value
 _SHORTEST_STEP = 1e-7
@@ -72,11 +68,9 @@ def _learn(root: Array, step: Array, change: Array) -> Array:
     share = jnp.where(seen >= 0.2 * assumed, 1.0, 0.8 * assumed / (assumed - seen))
     change = share * change + (1 - share) * step
 
-    # optax differences what it is given, here against zero. With no further step, an update only applies the estimate.
-    zero = jnp.zeros_like(step)
-    _, memory = _BFGS.update(zero, _BFGS.init(zero), zero)
-    _, memory = _BFGS.update(change, memory, step)
-    learnt = root @ cholesky(jax.vmap(lambda row: _BFGS.update(row, memory, step)[0])(jnp.eye(len(step))))
+    # The update in product form (Brodlie, Gourlay and Greenstadt 1973), which needs no new factorisation.
+    seen = step @ change
+    learnt = root + jnp.outer(root @ step, step / jnp.sqrt(assumed * seen) - change / seen)
     return jnp.where(jnp.isfinite(learnt).all(), learnt, root)
 
 

@@ -1,43 +1,16 @@
 """What runs a likelihood's compiled programs: here one call at a time, and in `batcher` many at once."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
-import jax
 import numpy as np
 
-from jaxcascade.estimation import objective, optimiser
-from jaxcascade.estimation.coordinates import Coordinates
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade.estimation import climbing, objective
+from jaxcascade.estimation.climbing import Arguments, Climber, Tilt
 from jaxcascade.estimation.optimiser import Problem, State
-from jaxcascade.estimation.packing import Packed
-from jaxcascade.estimation.runtime import Compiled
-from jaxcascade.estimation.sample import Sample
-from jaxcascade.models import Model
 
-_value_and_gradient = Compiled(jax.value_and_grad(objective.log_likelihood), "gradient", objective.tuning)
-_curvature = Compiled(objective.curvature, "curvature")
-_advance = Packed(optimiser.advance)
-
-
-class Arguments(NamedTuple):
-    point: Any
-    model: Model
-    sample: Sample
-    coordinates: Coordinates
-
-
-class Tilt(NamedTuple):
-    """A quadratic added to a log likelihood: slope'x + x'bend x / 2."""
-
-    slope: Any
-    bend: Any
-
-    @classmethod
-    def none(cls, size: int) -> "Tilt":
-        return cls(np.zeros(size), np.zeros((size, size)))
-
-    def add(self, point: Any, value: Any, gradient: Any) -> tuple[Any, Any]:
-        turn = self.bend @ point
-        return value + (self.slope + turn / 2) @ point, gradient + self.slope + turn
+_climb = Compiled(climbing.climb_alone, "climb", lambda climber: objective.tuning(*climber.arguments))
+_curvature = Compiled(objective.curvature, "curvature", objective.tuning)
 
 
 class Runner(Protocol):
@@ -54,22 +27,18 @@ class Runner(Protocol):
 
 class _OneByOne:
     def value_and_gradient(self, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
-        return _value_and_gradient(*arguments)
+        leg = _climb(climbing.standing(arguments))
+        return leg.value, leg.gradient
 
     def advance(self, arguments: Arguments, tilt: Tilt, problem: Problem, state: State, steps: int) -> State:
-        for _ in range(steps):
-            if state.status != optimiser.RUNNING:
-                break
-            value, gradient = tilt.add(state.trial, *_value_and_gradient(state.trial, *arguments[1:]))
-            state = _advance(problem, state, np.asarray(value), gradient)
-        return state
+        return _climb(Climber(arguments, tilt, problem, state, np.asarray(steps))).state
 
     def curvature(self, arguments: Arguments, directions: np.ndarray) -> Any:
         return _curvature(*arguments, directions)
 
     def prepare(self, arguments: Arguments, directions: np.ndarray | None = None) -> None:
         if directions is None:
-            _value_and_gradient.prepare(*arguments)
+            _climb.prepare(climbing.standing(arguments))
         else:
             _curvature.prepare(*arguments, directions)
 

@@ -1,21 +1,23 @@
 """A panel as the arrays that compiled code takes."""
 
 import functools
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxcascade._backend.runtime import aligned
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
-from jaxcascade.estimation.suitability import choose_filter
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.kernels import make_quotes
+from jaxcascade.kernels.filtering import Filter
 from jaxcascade.kernels.quotes import Quotes
 from jaxcascade.models import Model
 
 _STATIC = {"static": True}
-_LEAST_RUN, _MOST_RUNS = 100, 12  # a run costs about 40 steps of the scan, and a fortieth of one for every date
+_DEFAULT = Automatic()
 
 
 class Padding(NamedTuple):
@@ -31,50 +33,38 @@ class Padding(NamedTuple):
 class Sample:
     """Rates, their meaning, and the filter that reads them."""
 
-    rates: np.ndarray  # padded with empty dates, which add nothing to a likelihood
+    rates: Any  # padded with empty dates, which add nothing to a likelihood
     dates: np.ndarray  # how many rows are real
     quotes: Quotes
     softness: np.ndarray  # of the clip at zero; the true likelihood has none
     dt: float = field(metadata=_STATIC)
-    filter: str = field(metadata=_STATIC)
-    steady: bool = field(metadata=_STATIC)  # whether the steady-state path applies
+    filter: Filter = field(metadata=_STATIC)
     padding: Padding | None = field(default=None, metadata=_STATIC)
     active: np.ndarray | None = None  # how many factors are real, if the model is padded
-    runs: int = field(default=1, metadata=_STATIC)  # of dates with the same series, on the steady-state path
 
     @property
     def observed(self) -> np.ndarray:
         return self.rates[: self.dates]
 
+    @property
+    def stop(self) -> np.ndarray | None:
+        """Where the filter should stop. A scan is quicker through a few empty dates than with a test for the end."""
+        is_ragged = self.padding and self.padding.ragged
+        return self.dates if is_ragged or self.filter.core or self.filter.is_steady else None
+
 
 def make_sample(
-    model: Model, rates: np.ndarray, quotes: Quotes, dt: float, filter: str, padding: Padding | None = None
+    model: Model, rates: np.ndarray, quotes: Quotes, dt: float, filter: Filter, padding: Padding | None = None
 ) -> Sample:
-    padded = np.empty((padding.dates if padding else padded_length(len(rates)), rates.shape[1]))
+    padded = aligned((padding.dates if padding else padded_length(len(rates)), rates.shape[1]))
     padded[: len(rates)], padded[len(rates) :] = rates, np.nan
-    steady = filter == "kalman" and model.gaussian and not np.isnan(rates).any()
     active = np.asarray(model.factors) if padding and model.paddable else None
-    return Sample(padded, np.asarray(len(rates)), quotes, np.zeros(()), float(dt), filter, steady, padding, active)
+    return Sample(padded, np.asarray(len(rates)), quotes, np.zeros(()), float(dt), filter, padding, active)
 
 
-def by_runs(model: Model, sample: Sample) -> Sample:
-    """On the steady-state path, if its series start and stop so seldom that this beats the scan.
-
-    Each count of runs has programs of its own, which would not pay over the windows of a sweep.
-    """
-    if sample.steady or sample.filter != "kalman" or not model.gaussian:
-        return sample
-    missing = np.isnan(sample.observed)
-    runs = 1 + max(int((missing[1:] != missing[:-1]).any(axis=1).sum()), 1)
-    pays = runs <= min(len(missing) // _LEAST_RUN, _MOST_RUNS) and not missing.all(axis=1).any()
-    return replace(sample, steady=True, runs=runs) if pays else sample
-
-
-def sample_of(model: Model, panel: Panel, filter: str | None = None, padding: Padding | None = None) -> Sample:
-    """A linear measurement gets the Kalman filter, and any other the model's own, unless the user chooses."""
-    quotes = _quotes(tuple(panel.quotes), tuple(panel.maturities), panel.coupons)
-    filter = choose_filter(model, panel, filter)
-    return make_sample(model, panel.rates.to_numpy(dtype=float), quotes, panel.dt, filter, padding)
+def sample_of(model: Model, panel: Panel, automatic: Automatic = _DEFAULT, padding: Padding | None = None) -> Sample:
+    quotes, rates = _quotes(tuple(panel.quotes), tuple(panel.maturities), panel.coupons), panel.rates.to_numpy(float)
+    return make_sample(model, rates, quotes, panel.dt, automatic.choose(model, panel, rates, quotes), padding)
 
 
 def counted_dates(model: Model, sample: Sample) -> np.ndarray:
@@ -83,7 +73,8 @@ def counted_dates(model: Model, sample: Sample) -> np.ndarray:
 
 
 def require_dates(model: Model, sample: Sample, least: int) -> None:
-    count = max(int(sample.dates) - model.burn_in, 0) if sample.steady else counted_dates(model, sample).sum()
+    is_whole = sample.filter.is_steady  # and so has no empty date, which is slow to check
+    count = max(int(sample.dates) - model.burn_in, 0) if is_whole else counted_dates(model, sample).sum()
     if count < least:
         raise InputError(
             f"Too few dates: {count} with rates after the first {model.burn_in}, which only start the filter. "

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcascade._backend.threads import Item, Result, Workers
 from jaxcascade.estimation.climb import STEPS, Summit, ascend, climb, stand_at
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.profile import crests, height
-from jaxcascade.estimation.runtime import Item, Result, Workers
 
 Progress = Callable[[str, int, int], None]  # a stage, and how many of its tasks are done, of how many
 

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcascade._backend.threads import Workers
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.automatic import Automatic, stand_in
 from jaxcascade.estimation.climb import ascend, stand_at
 from jaxcascade.estimation.coordinates import Bounds, SearchSpace, search_space
 from jaxcascade.estimation.crowd import race
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.runners import ONE_BY_ONE, Runner
-from jaxcascade.estimation.runtime import Workers
-from jaxcascade.estimation.sample import Padding, by_runs, sample_of
+from jaxcascade.estimation.sample import Padding, sample_of
 from jaxcascade.estimation.search import POLISHED, Basin, Progress, Search
 from jaxcascade.estimation.starts import draw_starts, error_starts, panel_scales, unit_cube
 from jaxcascade.estimation.suitability import bind
 from jaxcascade.estimation.surrogate import linear_stand_in, scout
-from jaxcascade.kernels import LinearQuotes
 from jaxcascade.models import Model
 from jaxcascade.models.hints import Precursor, Values
 
@@ -47,20 +47,18 @@ class Strategy:
     """What the searches of a model and of its precursors share."""
 
     panel: Panel
-    filter: str | None
+    automatic: Automatic
     seed: int
     workers: Workers
     progress: Progress
     padding: Padding | None = None
     runner: Runner = ONE_BY_ONE
-    is_alone: bool = False  # a single fit, and not one of a sweep's
     _fitted: dict[Model, Seeds] = field(default_factory=dict)
 
     def task(self, model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None, label: str = "") -> Task:
         space = search_space(model, bounds, fixed)
         search = Search(space, self.workers, lambda stage, *counts: self.progress(label + stage, *counts))
-        sample = sample_of(model, self.panel, self.filter, self.padding)
-        sample = by_runs(model, sample) if self.is_alone else sample
+        sample = sample_of(model, self.panel, self.automatic, self.padding)
         return Task(search, Likelihood(model, sample, space.coordinates, self.runner))
 
     def find(
@@ -112,7 +110,7 @@ class Strategy:
     def walk(self, task: Task, basins: list[Basin]) -> list[Basin]:
         """These basins, and the peaks beside them that only a nonlinear filter has."""
         search, likelihood = task
-        if likelihood.sample.filter in ("kalman", "chen-scott"):
+        if likelihood.sample.filter.is_linear:
             return basins
         return search.walk(likelihood, basins, likelihood.model.anchor(panel_scales(self.panel)))
 
@@ -139,7 +137,7 @@ class Strategy:
         self, model: Model, precursor: Precursor, bounds: Bounds | None, fixed: Mapping[str, float] | None
     ) -> Seeds:
         """A simpler model's leading estimates as starts for ours."""
-        simpler = bind(precursor.model, self.panel, self.filter)
+        simpler = bind(precursor.model, self.panel, self.automatic.name)
         if simpler not in self._fitted:
             bounds, fixed = inherited(simpler, bounds), inherited(simpler, fixed)
             task = self.task(simpler, bounds, fixed, f"Simpler model {len(self._fitted) + 1}: ")
@@ -156,10 +154,9 @@ class Strategy:
     def surrogate(self, likelihood: Likelihood) -> Likelihood:
         """A cheaper or smoother likelihood with nearly the same basins, where there is one."""
         model, sample = likelihood.model, likelihood.sample
-        is_linear = isinstance(sample.quotes, LinearQuotes) and sample.filter != "unscented"
-        could_be_steady = model.gaussian and model.affine and sample.filter != "chen-scott"
-        if could_be_steady or not is_linear:
-            likelihood = dataclasses.replace(likelihood, sample=linear_stand_in(model, sample, self.panel.maturities))
+        if filter := stand_in(model, sample.filter, sample.quotes):
+            linear = linear_stand_in(model, sample, self.panel.maturities, filter)
+            likelihood = dataclasses.replace(likelihood, sample=linear)
         return likelihood if model.gaussian else likelihood.softened(_SOFTNESS)
 
     def _leaders(self, task: Task, points: list[np.ndarray]) -> list[np.ndarray]:
@@ -177,7 +174,7 @@ class Strategy:
 
 def _effort(surrogate: Likelihood, space: SearchSpace) -> tuple[int, int]:
     """How many starts to climb at a time, and at most: fewer where each costs more."""
-    cheap = surrogate.sample.steady or surrogate.sample.filter == "chen-scott"
+    cheap = surrogate.sample.filter.is_cheap
     if surrogate.model.errors != "common":
         return (8, 8) if cheap else (3, 3)
     if not space.is_large:

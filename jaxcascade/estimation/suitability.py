@@ -3,8 +3,8 @@
 import numpy as np
 
 from jaxcascade.data import Panel
-from jaxcascade.errors import InputError, printable, require_choice
-from jaxcascade.kernels.filters import FILTERS
+from jaxcascade.errors import InputError, printable
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.models import MODELS, Model
 
 
@@ -20,45 +20,12 @@ def bind(model: Model, panel: Panel, filter: str | None) -> Model:
             "Start the panel on a later date."
         )
     exact: tuple[int, ...] = ()
-    if choose_filter(model, panel, filter) == "chen-scott":
+    if Automatic(filter).inverts(model, panel):
         exact = model.exact_series(panel.maturities)
         _require_invertible(model, panel, exact)
     elif model.errors == "correlated":
         raise InputError('Correlated errors need the filter "chen-scott". Choose that, or "per-maturity" errors.')
     return model.for_series(len(panel.quotes), exact).for_step(panel.dt)
-
-
-def choose_filter(model: Model, panel: Panel, filter: str | None) -> str:
-    zeros = all(kind == "zero" for kind in panel.quotes)
-    if filter is None:
-        filter = model.preferred_filter or ("kalman" if zeros and model.affine else model.default_filter)
-    require_filter(model, filter)
-    if filter == "kalman" and not (zeros and model.affine):
-        cause = "only `zero` quotes are" if model.affine else f"those of {model.name} are quadratic"
-        raise InputError(
-            f"The Kalman filter needs rates that are linear in the factors, and {cause}. "
-            'Choose the "unscented" or "extended" filter.'
-        )
-    if filter == "truncated" and model.affine:
-        raise InputError(f'The truncated filter is for quadratic models, not {model.name}. Choose "extended".')
-    if filter == "chen-scott" and not zeros:
-        raise InputError(
-            "Chen–Scott inversion needs `zero` quotes. For this panel choose a Kalman filter that takes any "
-            'quote: "unscented" or "extended".'
-        )
-    return filter
-
-
-def require_filter(model: Model, filter: str) -> None:
-    """Least squares and the two-step models go only with each other."""
-    require_choice("filter", filter, FILTERS)
-    if model.two_step and filter != "least-squares":
-        raise InputError(
-            f'{model.name} fits each date by least squares, and takes no filter "{filter}". Leave out `filter`, '
-            "or for Nelson–Siegel by a Kalman filter use the model dns."
-        )
-    if filter == "least-squares" and not model.two_step:
-        raise InputError(f"The least-squares filter is for the two-step models, not {model.name}. Leave out `filter`.")
 
 
 def _refuse_negative_rates(model: Model, panel: Panel) -> None:

@@ -4,26 +4,27 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcascade.estimation.automatic import scouting
 from jaxcascade.estimation.bootstrap import linearise_panel
 from jaxcascade.estimation.sample import Sample, make_sample
 from jaxcascade.kernels import LinearQuotes
+from jaxcascade.kernels.filtering import Filter
 from jaxcascade.models import Model
 
 _SCOUTED = 10  # series
 
 
-def linear_stand_in(model: Model, sample: Sample, maturities: np.ndarray) -> Sample:
-    """A sample of linear quotes with no missing cell, under the cheapest filter that suits the model."""
+def linear_stand_in(model: Model, sample: Sample, maturities: np.ndarray, filter: Filter) -> Sample:
+    """A sample of linear quotes with no missing cell, under that filter."""
     rates, quotes = fill_missing(sample.observed, maturities), sample.quotes
     if not isinstance(quotes, LinearQuotes):
         rates, quotes = linearise_panel(rates, quotes, maturities)
-    filter = "kalman" if model.affine else "truncated" if sample.filter == "truncated" else "extended"
     return make_sample(model, rates, quotes, sample.dt, filter, sample.padding)
 
 
 def scout(model: Model, sample: Sample, maturities: np.ndarray) -> tuple[Model, Sample]:
     """The model under Chen–Scott inversion, on a few series of the stand-in. It needs more series than factors."""
-    linear, n = linear_stand_in(model, sample, maturities), model.factors
+    linear, n = linear_stand_in(model, sample, maturities, scouting()), model.factors
     assert isinstance(linear.quotes, LinearQuotes)
     columns = np.unique(np.linspace(0, len(maturities) - 1, max(_SCOUTED, 2 * n)).round().astype(int))
     exact = columns[((np.arange(n) + 0.5) * len(columns) / n).astype(int)]
@@ -35,7 +36,7 @@ def scout(model: Model, sample: Sample, maturities: np.ndarray) -> tuple[Model, 
     with jax.enable_x64():
         quotes = LinearQuotes(tuple(np.array(linear.quotes.maturities)[used].tolist()), jnp.asarray(weights[used]))
     inverted = model.for_series(len(columns), tuple(np.searchsorted(columns, exact).tolist()))
-    return inverted, make_sample(model, linear.observed[:, columns], quotes, sample.dt, "chen-scott")
+    return inverted, make_sample(model, linear.observed[:, columns], quotes, sample.dt, linear.filter)
 
 
 def fill_missing(rates: np.ndarray, maturities: np.ndarray) -> np.ndarray:

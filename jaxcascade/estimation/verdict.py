@@ -37,8 +37,8 @@ def certify(search: Search, likelihood: Likelihood, point: np.ndarray) -> Verdic
         if fault is None or not retries_left or not np.isfinite(evaluation.hessian).all():
             break
         foot = stand_at(likelihood, point, metric_root(evaluation.hessian, space.fixed))
-        if likelihood.sample.steady and not abs(foot.value - evaluation.terms.sum()) < _AGREED:
-            likelihood = likelihood.by_scan()
+        if likelihood.sample.filter.is_steady and not abs(foot.value - evaluation.terms.sum()) < _AGREED:
+            likelihood = likelihood.general()
             foot = stand_at(likelihood, point, foot.root)
         summit = ascend(likelihood, space, foot, POLISHED / 100)
         reached, on_kink = summit.point, False

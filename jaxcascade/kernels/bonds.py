@@ -5,8 +5,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.linalg import exp, product
-
 _LEAST_PRICE = 1e-8
 
 
@@ -26,17 +24,8 @@ class AffineBonds(eqx.Module):
     def around(
         self, state: Float[Array, " factors"], offsets: Float[Array, "offsets factors"]
     ) -> tuple[Float[Array, "points maturities"], Float[Array, "points maturities"]]:
-        """Log prices and prices at the state, then at state + offsets, then at state − offsets.
-
-        A pair of opposite points shares one exponential, the dearest operation of an unscented step.
-        """
-        centre = self.log_prices(state)[None]
-        shift = product(-offsets, self.b.T)
-        ratio = exp(shift)
-        return (
-            centre + jnp.vstack([jnp.zeros_like(centre), shift, -shift]),
-            exp(centre) * jnp.vstack([jnp.ones_like(centre), ratio, 1 / ratio]),
-        )
+        """Log prices and prices at the state, then at state + offsets, then at state − offsets."""
+        return _around(self, state, offsets)
 
 
 class QuadraticBonds(eqx.Module):
@@ -57,12 +46,7 @@ class QuadraticBonds(eqx.Module):
         self, state: Float[Array, " factors"], offsets: Float[Array, "offsets factors"]
     ) -> tuple[Float[Array, "points maturities"], Float[Array, "points maturities"]]:
         """Log prices and prices at the state, then at state + offsets, then at state − offsets."""
-        centre = self.log_prices(state)[None]
-        odd = product(offsets, self.slope(state).T)
-        pairs = (offsets[:, :, None] * offsets[:, None]).reshape(len(offsets), -1)
-        even = centre - product(pairs, self.C.reshape(len(self.C), -1).T)
-        log_prices = jnp.vstack([centre, even + odd, even - odd])
-        return log_prices, exp(log_prices)
+        return _around(self, state, offsets)
 
     def _bend(self, state: Array) -> Array:
         return (self.C.reshape(-1, len(state)) @ state).reshape(self.b.shape)
@@ -89,8 +73,12 @@ class LinearBonds(eqx.Module):
         self, state: Float[Array, " factors"], offsets: Float[Array, "offsets factors"]
     ) -> tuple[Float[Array, "points maturities"], Float[Array, "points maturities"]]:
         """Log prices and prices at the state, then at state + offsets, then at state − offsets."""
-        log_prices = jax.vmap(self.log_prices)(jnp.vstack([state, state[None] + offsets, state[None] - offsets]))
-        return log_prices, exp(log_prices)
+        return _around(self, state, offsets)
 
 
 Bonds = AffineBonds | QuadraticBonds | LinearBonds
+
+
+def _around(bonds: Bonds, state: Array, offsets: Array) -> tuple[Array, Array]:
+    log_prices = jax.vmap(bonds.log_prices)(jnp.vstack([state, state[None] + offsets, state[None] - offsets]))
+    return log_prices, jnp.exp(log_prices)

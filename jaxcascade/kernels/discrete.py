@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxcascade._backend import recursions
 from jaxcascade.kernels.bonds import AffineBonds
 from jaxcascade.kernels.dynamics import AffineDynamics, LinearDynamics
 from jaxcascade.kernels.flow import Flow, stepped_trajectory
@@ -41,6 +42,11 @@ def squared_gaussian_recursion(
     """
     require_float64(neutral, short_rate)
     steps, interpolate = between_steps(maturities, dt)
+    if recursions.instructions.value:
+        shocks = (neutral.volatility, neutral.level, neutral.slope, neutral.squares)
+        given = (dt * short_rate, neutral.intercept, neutral.transition, *shocks)
+        found = recursions.run(recursions.Recursion.SQUARED_GAUSSIAN, given, steps[-1], jnp.asarray(steps))
+        return interpolate(AffineBonds(*found))
 
     def convexity(b: Array) -> tuple[Array, Array]:
         w = product(b, neutral.squares)

@@ -5,8 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcascade._backend.factorisations import cholesky, solve
 from jaxcascade.kernels.fixed_points import stationary_cov
-from jaxcascade.kernels.linalg import Scalar, cholesky, product, solve
+from jaxcascade.kernels.linalg import Scalar
 
 # A clipped factor can leave a shock with no variance, and the filters need a Cholesky factor. This is a
 # standard deviation of a millionth of a basis point.
@@ -30,7 +31,7 @@ class LinearDynamics(eqx.Module):
     def predict(self, belief: Gaussian) -> Gaussian:
         """Carry a belief one period forward."""
         F = self.transition
-        return Gaussian(self.intercept + F @ belief.mean, product(F, belief.cov, F.T) + self.shock_cov)
+        return Gaussian(self.intercept + F @ belief.mean, F @ belief.cov @ F.T + self.shock_cov)
 
     def draw(self, state: Float[Array, " factors"], shock: Float[Array, " factors"]) -> Float[Array, " factors"]:
         """The next state, given standard normal shocks."""
@@ -68,7 +69,7 @@ class AffineDynamics(eqx.Module):
         """Carry a belief one period forward."""
         F, clipped = self.transition, self._clip(belief.mean, jnp.diag(belief.cov))
         mean = self.mean_intercept + F @ (clipped if self.clips_mean else belief.mean)
-        return Gaussian(mean, product(F, belief.cov, F.T) + self._cov(clipped))
+        return Gaussian(mean, F @ belief.cov @ F.T + self._cov(clipped))
 
     def draw(self, state: Float[Array, " factors"], shock: Float[Array, " factors"]) -> Float[Array, " factors"]:
         """The next state, given standard normal shocks."""
@@ -83,10 +84,15 @@ class AffineDynamics(eqx.Module):
     def mean_intercept(self) -> Float[Array, " factors"]:
         return self.intercept + self.squares.sum(1)
 
+    @property
+    def constant_cov(self) -> Float[Array, "factors factors"]:
+        """The part of a step's covariance that does not depend on the factors."""
+        S, squares = self.volatility, self.squares
+        return S * self.level[None] @ S.T + 2 * squares @ squares.T + _LEAST_VARIANCE * np.eye(len(S))
+
     def _cov(self, clipped: Array) -> Array:
         S = self.volatility
-        constant = 2 * self.squares @ self.squares.T + _LEAST_VARIANCE * np.eye(len(S))
-        return product(S * (self.level + self.slope @ clipped)[None], S.T) + constant
+        return self.constant_cov + S * (self.slope @ clipped)[None] @ S.T
 
     def _clip(self, state: Array, variance: Array | float) -> Array:
         rounded = (state + jnp.sqrt(state**2 + self.softness**2 * variance + _LEAST_VARIANCE)) / 2

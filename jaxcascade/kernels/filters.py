@@ -1,43 +1,154 @@
-"""The Kalman, extended, truncated, unscented and least-squares filters: five update rules under one scan."""
+"""The filters: Kalman's and its steady state, the extended, truncated, unscented and least-squares, and inversion."""
 
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxcascade.kernels.bonds import LinearBonds
+from jaxcascade._backend.core import Method
+from jaxcascade._backend.factorisations import cholesky, invert, solve_lower
+from jaxcascade.kernels import native
 from jaxcascade.kernels.dynamics import Gaussian
+from jaxcascade.kernels.filtering import Cells, Filter, Recursive
 from jaxcascade.kernels.inversion import invert_rates
 from jaxcascade.kernels.least_squares import fit_rates
-from jaxcascade.kernels.linalg import DEAR, LOG_2PI, cholesky, inverse_form, product, symmetric
-from jaxcascade.kernels.padding import scan_to
+from jaxcascade.kernels.linalg import symmetric
+from jaxcascade.kernels.moments import sigma_weights, unscented_moments
 from jaxcascade.kernels.precision import require_float64
-from jaxcascade.kernels.quotes import LinearQuotes
-from jaxcascade.kernels.statespace import Filtered, StateSpace
+from jaxcascade.kernels.statespace import Filtered, Measurement, StateSpace
+from jaxcascade.kernels.steady import steady_loglik
 from jaxcascade.kernels.truncation import truncate
 
-_MOST_KEPT = 8_000_000  # numbers: 64 MB
+
+class Extended(Recursive):
+    """Kalman's update, with the measurement linearised at the predicted factors."""
+
+    name = "extended"
+    native_method: ClassVar[Method | None] = Method.EXTENDED
+
+    def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
+        expected, H = system.measurement.linearise(belief.mean)
+        innovation, H = (date.rates - expected) * date.weight, H * date.weight[:, None]
+        if _worth_collapsing(H.T):
+            root = cholesky(belief.cov).T
+            return _condition_collapsed(belief, innovation, date.variance, root @ H.T, root)
+        cross = H @ belief.cov
+        return _condition(belief, innovation, cross @ H.T + jnp.diag(date.variance), cross)
 
 
-class _Cells(NamedTuple):
-    """One date. A missing cell has zero weight and unit variance, which leaves the update alone."""
+class Kalman(Extended):
+    name = "kalman"
+    is_linear = True
 
-    rates: Array
-    weight: Array
-    variance: Array
-
-
-class _Update(NamedTuple):
-    belief: Gaussian
-    deviance: Array  # v'S⁻¹v + ln det S, for the innovation v and its covariance S
+    def define(self, system: StateSpace, rates: Array, stop: Any) -> Filtered:
+        if not system.measurement.is_linear:
+            raise ValueError("The Kalman filter needs a linear measurement. Use 'extended' or 'unscented'.")
+        return super().define(system, rates, stop)
 
 
-_Rule = Callable[[Gaussian, _Cells], _Update]
+@dataclass(frozen=True)
+class Steady(Kalman):
+    """Kalman's likelihood by its steady state, for a linear Gaussian system.
+
+    Attributes:
+        runs: Of dates with the same series. With one, which is all that the native core takes, no cell is missing.
+    """
+
+    runs: int = 1
+
+    is_steady = is_cheap = True
+
+    def loglik(self, system: StateSpace, rates: Array, first: int = 0, stop: Any = None) -> Array:
+        if self.core:
+            return native.loglik(self.core, Method.STEADY, system, rates, first, stop)
+        return steady_loglik(system, rates, first, stop, self.runs)
+
+    def general(self) -> Filter:
+        return Kalman(self.core)
+
+
+class Truncated(Extended):
+    """For a short rate that is the last factor's square: the extended update, given that its root is not negative."""
+
+    name = "truncated"
+    native_method = Method.TRUNCATED
+    keeps_sign = True
+
+    def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
+        updated, deviance = super().update(system, belief, date)
+        cut = truncate(updated, -1 if system.active is None else system.active - 1)
+        return jax.tree.map(lambda a, b: jnp.where(date.weight.any(), a, b), cut, updated), deviance
+
+
+class LeastSquares(Extended):
+    """A date with more rates than factors reveals them, by an unweighted fit. Any other gets the extended update.
+
+    The density is the extended filter's on every date.
+    """
+
+    name = "least-squares"
+    native_method = None
+
+    def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
+        updated, deviance = super().update(system, belief, date)
+        mean = fit_rates(system.measurement, date.rates, date.weight, updated.mean)
+        return Gaussian(mean, jnp.where(date.weight.sum() > len(mean), 0.0, updated.cov)), deviance
+
+    def error_covs(self, measurement: Measurement, beliefs: Gaussian, rates: Array) -> Array:
+        """The filter takes a date's own fit as exact, but the pricing errors move it."""
+
+        def of_regression(date: tuple[Gaussian, Array]) -> Array:
+            belief, seen = date
+            slope = measurement.linearise(belief.mean)[1] * seen[:, None]
+            weights = invert(slope.T @ slope)[0] @ slope.T
+            cov = weights * measurement.error_variance[None] @ weights.T
+            return jnp.where(seen.sum() > len(belief.mean), cov, belief.cov)
+
+        return lax.map(of_regression, (beliefs, ~jnp.isnan(rates)))
+
+
+class Unscented(Recursive):
+    """The rates' moments are those of their values at sigma points."""
+
+    name = "unscented"
+    native_method = Method.UNSCENTED
+
+    def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
+        (weights, reach), root = sigma_weights(system), cholesky(belief.cov).T
+        points = system.measurement.around(belief.mean, reach * root)
+        expected = weights @ points
+        innovation = (date.rates - expected) * date.weight
+        # The points' weighted deviations, in the rates and in the factors.
+        Z = (points - expected[None]) * jnp.sqrt(weights)[:, None] * date.weight[None]
+        D = jnp.vstack([jnp.zeros_like(belief.mean), root, -root]) / math.sqrt(2)
+        if _worth_collapsing(Z):
+            return _condition_collapsed(belief, innovation, date.variance, Z, D)
+        return _condition(belief, innovation, Z.T @ Z + jnp.diag(date.variance), Z.T @ D)
+
+    def moments(self, system: StateSpace, belief: Gaussian) -> tuple[Array, Array]:
+        return unscented_moments(system, belief)
+
+
+class Inversion(Filter):
+    """Chen and Scott's: as many series as factors have no error, and so reveal them."""
+
+    name = "chen-scott"
+    is_linear = is_cheap = True
+
+    def define(self, system: StateSpace, rates: Array, stop: Any) -> Filtered:
+        if stop is not None:
+            rates = jnp.where((jnp.arange(len(rates)) < stop)[:, None], rates, jnp.nan)
+        return invert_rates(system, rates)
+
+
+FILTERS: dict[str, Filter] = {
+    filter.name: filter for filter in (Kalman(), Extended(), Unscented(), Truncated(), LeastSquares(), Inversion())
+}
 
 
 @functools.partial(jax.jit, static_argnames="method")
@@ -56,148 +167,7 @@ def run_filter(
     require_float64(system, rates)
     if method not in FILTERS:
         raise ValueError(f"Unknown filter {method!r}. Choose from: {', '.join(FILTERS)}.")
-    if stop is not None:
-        rates = jnp.where((jnp.arange(len(rates)) < stop)[:, None], rates, jnp.nan)
-    if method == "chen-scott":
-        return invert_rates(system, rates)
-    if system.copies is None:
-        return _scan(system, system.start, rates, _RULES[method], stop)
-
-    # One scan takes the copies and the dates, so that its step is compiled once.
-    copies, known = system.copies, Gaussian(system.start.mean, jnp.zeros_like(system.start.cov))
-    rows = jnp.concatenate([jnp.repeat(rates[:1], copies, axis=0), rates[1:]])
-    stop = None if stop is None else jnp.asarray(stop) + copies - 1
-    ran = _scan(system, system.start if copies else known, rows, _RULES[method], stop, forget=copies - 1)
-    if copies:
-        known = jax.tree.map(lambda x: x[copies - 1], ran.updated)
-    first = Filtered(jnp.zeros(1), *[jax.tree.map(lambda x: x[None], known)] * 2)
-    return jax.tree.map(lambda head, tail: jnp.concatenate([head, tail[copies:]]), first, ran)
-
-
-def _scan(
-    system: StateSpace, start: Gaussian, rates: Array, rule: Callable[[StateSpace], _Rule], stop: Any, forget: int = -1
-) -> Filtered:
-    """After the row `forget`, the mean is taken as exact."""
-    update = rule(system)
-    seen = ~jnp.isnan(rates)
-    cells = _Cells(
-        jnp.where(seen, rates, 0.0),
-        seen.astype(float),
-        jnp.where(seen, system.measurement.error_variance[None], 1.0),
-    )
-
-    @functools.partial(jax.checkpoint, prevent_cse=False, policy=_what_to_keep(system, len(rates)))
-    def step(belief: Gaussian, row: tuple[_Cells, Array]) -> tuple[Gaussian, tuple[Array, Gaussian, Gaussian]]:
-        predicted = system.dynamics.predict(belief)
-        updated, deviance = update(predicted, row[0])
-        if forget >= 0:
-            updated = Gaussian(updated.mean, jnp.where(row[1] == forget, 0.0, updated.cov))
-        return updated, (deviance, predicted, updated)
-
-    rows = (cells, jnp.arange(len(rates)))
-    deviances, predicted, updated = lax.scan(step, start, rows)[1] if stop is None else scan_to(stop, step, start, rows)
-    return Filtered(-(deviances + LOG_2PI * cells.weight.sum(1)) / 2, predicted, updated)
-
-
-def _what_to_keep(system: StateSpace, dates: int) -> Callable[..., bool]:
-    """Reverse mode keeps each step's dear results, or on a long panel only its belief, and recomputes the rest."""
-    (maturities, n), m = system.measurement.bonds.b.shape, len(system.measurement.error_variance)
-    numbers = dates * (n * maturities + (m + 2 * n) ** 2)
-    return jax.checkpoint_policies.save_only_these_names(*([DEAR] if numbers <= _MOST_KEPT else []))
-
-
-def _kalman(system: StateSpace) -> _Rule:
-    if not system.measurement.is_linear:
-        raise ValueError("The Kalman filter needs a linear measurement. Use 'extended' or 'unscented'.")
-    return _extended(system)
-
-
-def _extended(system: StateSpace) -> _Rule:
-    measurement = system.measurement
-    if isinstance(quotes := measurement.quotes, LinearQuotes) and not isinstance(measurement.bonds, LinearBonds):
-        # The rates then have the form of log prices, with coefficients that need computing only once.
-        rates = jax.tree.map(lambda x: jnp.tensordot(quotes.weights.T, x, 1), measurement.bonds)
-        return lambda belief, date: _linear_update(
-            belief, date, rates.log_prices(belief.mean), rates.slope(belief.mean)
-        )
-    return lambda belief, date: _linear_update(belief, date, *measurement.linearise(belief.mean))
-
-
-def _truncated(system: StateSpace) -> _Rule:
-    """For a short rate that is the last factor's square: the extended update, given that its root is not negative."""
-    extended, last = _extended(system), -1 if system.active is None else system.active - 1
-
-    def update(belief: Gaussian, date: _Cells) -> _Update:
-        updated, deviance = extended(belief, date)
-        any_seen, cut = date.weight.any(), truncate(updated, last)
-        return _Update(jax.tree.map(lambda a, b: jnp.where(any_seen, a, b), cut, updated), deviance)
-
-    return update
-
-
-def _least_squares(system: StateSpace) -> _Rule:
-    """A date with more rates than factors reveals them, by an unweighted fit. Any other gets the extended update.
-
-    The density is the extended filter's on every date.
-    """
-    extended = _extended(system)
-
-    def update(belief: Gaussian, date: _Cells) -> _Update:
-        updated, deviance = extended(belief, date)
-        mean = fit_rates(system.measurement, date.rates, date.weight, updated.mean)
-        return _Update(Gaussian(mean, jnp.where(date.weight.sum() > len(mean), 0.0, updated.cov)), deviance)
-
-    return update
-
-
-def sigma_weights(system: StateSpace) -> tuple[Array, Array]:
-    """The points' weights and their reach. They are the mean, and ± √(n+1) times each column of the Cholesky factor.
-
-    Padding does not count in n, and its points have no weight.
-    """
-    n = len(system.start.mean)
-    count = n if system.active is None else system.active
-    halves = (jnp.arange(n) < count) / 2
-    return jnp.concatenate([jnp.ones(1), halves, halves]) / (count + 1), jnp.sqrt(count + 1.0)
-
-
-def _unscented(system: StateSpace) -> _Rule:
-    n, (weights, reach) = len(system.start.mean), sigma_weights(system)
-    scales = jnp.sqrt(weights)[:, None]
-
-    def update(belief: Gaussian, date: _Cells) -> _Update:
-        root = cholesky(belief.cov).T
-        points = system.measurement.around(belief.mean, reach * root)
-        expected = weights @ points
-        innovation = (date.rates - expected) * date.weight
-        Z = (points - expected[None]) * scales * date.weight[None]
-        if _worth_collapsing(Z):
-            D = jnp.vstack([jnp.zeros((1, n)), root, -root]) / math.sqrt(2)
-            return _condition_collapsed(belief, innovation, date.variance, Z, D)
-        cross = product((Z[1 : n + 1] - Z[n + 1 :]).T, root) / math.sqrt(2)
-        return _condition(belief, innovation, product(Z.T, Z) + jnp.diag(date.variance), cross)
-
-    return update
-
-
-_RULES: dict[str, Callable[[StateSpace], _Rule]] = {
-    "kalman": _kalman,
-    "extended": _extended,
-    "unscented": _unscented,
-    "truncated": _truncated,
-    "least-squares": _least_squares,
-}
-FILTERS = (*_RULES, "chen-scott")
-
-
-def _linear_update(belief: Gaussian, date: _Cells, expected: Array, H: Array) -> _Update:
-    H = H * date.weight[:, None]
-    innovation = (date.rates - expected) * date.weight
-    if _worth_collapsing(H.T):
-        root = cholesky(belief.cov).T
-        return _condition_collapsed(belief, innovation, date.variance, product(root, H.T), root)
-    cross = product(H, belief.cov)
-    return _condition(belief, innovation, product(cross, H.T) + jnp.diag(date.variance), cross)
+    return FILTERS[method].define(system, rates, stop)
 
 
 def _worth_collapsing(Z: Array) -> bool:
@@ -205,16 +175,24 @@ def _worth_collapsing(Z: Array) -> bool:
     return series >= 2 * rank
 
 
-def _condition(belief: Gaussian, innovation: Array, S: Array, cross: Array) -> _Update:
+def _condition(belief: Gaussian, innovation: Array, S: Array, cross: Array) -> tuple[Gaussian, Array]:
     """Condition on an innovation with covariance S, and covariance `cross` with the factors."""
-    form, log_det = inverse_form(S, jnp.column_stack([cross, innovation]))
-    updated = Gaussian(belief.mean + form[:-1, -1], symmetric(belief.cov - form[:-1, :-1]))
-    return _Update(updated, form[-1, -1] + log_det)
+    form, log_det = _inverse_form(S, jnp.column_stack([cross, innovation]))
+    return Gaussian(belief.mean + form[:-1, -1], symmetric(belief.cov - form[:-1, :-1])), form[-1, -1] + log_det
 
 
-def _condition_collapsed(belief: Gaussian, innovation: Array, variance: Array, Z: Array, D: Array) -> _Update:
+def _condition_collapsed(
+    belief: Gaussian, innovation: Array, variance: Array, Z: Array, D: Array
+) -> tuple[Gaussian, Array]:
     """The same for rates Z'ξ + error and factors D'ξ, in the few dimensions of ξ ~ N(0, I) (Woodbury)."""
     scaled = Z / variance[None]
-    form, log_det = inverse_form(jnp.eye(len(Z)) + product(scaled, Z.T), jnp.column_stack([D, scaled @ innovation]))
+    form, log_det = _inverse_form(jnp.eye(len(Z)) + scaled @ Z.T, jnp.column_stack([D, scaled @ innovation]))
     deviance = jnp.sum(innovation**2 / variance + jnp.log(variance)) - form[-1, -1] + log_det
-    return _Update(Gaussian(belief.mean + form[:-1, -1], form[:-1, :-1]), deviance)
+    return Gaussian(belief.mean + form[:-1, -1], form[:-1, :-1]), deviance
+
+
+def _inverse_form(S: Array, X: Array) -> tuple[Array, Array]:
+    """Compute X'S⁻¹X and ln det S."""
+    L = cholesky(S)
+    W = solve_lower(L, X)
+    return W.T @ W, 2 * jnp.log(jnp.diag(L)).sum()

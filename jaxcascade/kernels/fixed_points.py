@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.linalg import product, solve, symmetric
+from jaxcascade._backend.factorisations import solve
+from jaxcascade.kernels.linalg import product, symmetric
 
 Square = Float[Array, "n n"]
 

@@ -13,7 +13,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxcascade.kernels.batching import most
+from jaxcascade._backend import recursions
+from jaxcascade._backend.batching import most
 from jaxcascade.kernels.linalg import Scalar, product
 
 _ORDER = 10
@@ -34,6 +35,8 @@ class Flow(NamedTuple):
 
 def flow(M: Float[Array, "n n"], W: Float[Array, "n n"], time: Scalar) -> Flow:
     """The flow over `time`, for a symmetric W."""
+    if recursions.instructions.value:
+        return Flow(*recursions.run(recursions.Recursion.FLOW, (M, W, jnp.zeros(len(M))), time, jnp.zeros(0))[:2])
     blocks, h = _plan(M, time)
     return _repeat(_double, _taylor(M, W, h)[0], blocks)
 
@@ -46,7 +49,11 @@ def trajectory(
     Each time is written in binary, in units of the first step. The fraction takes a Taylor step, and the
     digits select which of the doubled steps follow.
     """
-    blocks, h = _plan(M, lax.stop_gradient(1.001 * times.max() + 1e-9))
+    span = lax.stop_gradient(1.001 * times.max() + 1e-9)
+    if recursions.instructions.value:
+        _, _, z, integral = recursions.run(recursions.Recursion.FLOW, (M, W, start), span, times)
+        return z, integral
+    blocks, h = _plan(M, span)
     first, series = _taylor(M, W, h)
 
     whole = jnp.floor(lax.stop_gradient(times / h))

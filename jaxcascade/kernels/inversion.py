@@ -4,8 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcascade._backend.factorisations import invert
 from jaxcascade.kernels.dynamics import Gaussian
-from jaxcascade.kernels.linalg import LOG_2PI, invert, product
+from jaxcascade.kernels.linalg import LOG_2PI, product
 from jaxcascade.kernels.statespace import Filtered, StateSpace
 
 

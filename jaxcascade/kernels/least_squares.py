@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxcascade._backend.factorisations import cholesky, invert, invert_lower
 from jaxcascade.kernels.bonds import Bonds, LinearBonds
-from jaxcascade.kernels.linalg import Scalar, cholesky_and_inverse, invert, product
+from jaxcascade.kernels.linalg import Scalar, product
 from jaxcascade.kernels.statespace import Measurement
 
 # Data less fitted values at a state, and the Jacobian of the fitted values.
@@ -119,6 +120,7 @@ def minimise(misses: Misses, start: Float[Array, " factors"]) -> Float[Array, " 
 def _step(miss: Array, slope: Array) -> Array:
     """NaN if a column repeats the others. Its pivot is then rounding noise, which only some CPUs make exactly zero."""
     normal = product(slope.T, slope)
-    root, whiten = cholesky_and_inverse(normal)
+    root = cholesky(normal)
+    whiten = invert_lower(root)
     is_distinct = (jnp.diag(root) ** 2 > _COLLINEAR * jnp.diag(normal)).all()
     return jnp.where(is_distinct, whiten @ (miss @ slope) @ whiten, jnp.nan)

@@ -9,12 +9,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxcascade._backend.factorisations import solve
 from jaxcascade.kernels.bonds import AffineBonds, QuadraticBonds
 from jaxcascade.kernels.diffusion import Diffusion, bond_loadings, discretise
 from jaxcascade.kernels.discrete import gaussian_recursion
 from jaxcascade.kernels.dynamics import AffineDynamics, Gaussian, LinearDynamics, stationary
 from jaxcascade.kernels.flow import Flow, stepped_trajectory, trajectory
-from jaxcascade.kernels.linalg import Scalar, solve
+from jaxcascade.kernels.linalg import Scalar
 from jaxcascade.kernels.quadratic import quadratic_loadings, quadratic_recursion
 
 Law = Diffusion | LinearDynamics | AffineDynamics

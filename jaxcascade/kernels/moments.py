@@ -4,10 +4,20 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxcascade._backend.factorisations import cholesky
 from jaxcascade.kernels.dynamics import Gaussian
-from jaxcascade.kernels.filters import sigma_weights
-from jaxcascade.kernels.linalg import cholesky
 from jaxcascade.kernels.statespace import StateSpace
+
+
+def sigma_weights(system: StateSpace) -> tuple[Array, Array]:
+    """The points' weights and their reach. They are the mean, and ± √(n+1) times each column of the Cholesky factor.
+
+    Padding does not count in n, and its points have no weight.
+    """
+    n = len(system.start.mean)
+    count = n if system.active is None else system.active
+    halves = (jnp.arange(n) < count) / 2
+    return jnp.concatenate([jnp.ones(1), halves, halves]) / (count + 1), jnp.sqrt(count + 1.0)
 
 
 def linearised_moments(system: StateSpace, belief: Gaussian) -> tuple[Array, Array]:

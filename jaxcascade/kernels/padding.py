@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Int
 
-from jaxcascade.kernels.batching import most
+from jaxcascade._backend.batching import most
 from jaxcascade.kernels.dynamics import Gaussian, LinearDynamics
 from jaxcascade.kernels.statespace import StateSpace
 

@@ -6,10 +6,7 @@ Their maturities are static, because they set the number of steps of a Riccati r
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float
-
-from jaxcascade.kernels.linalg import DEAR
 
 
 class LinearQuotes(eqx.Module):
@@ -55,8 +52,7 @@ class MixedQuotes(eqx.Module):
             parts.append(jnp.expm1(log_prices @ self.annual))
         if self.principal is not None and self.accrual is not None:
             pays = jnp.expand_dims(self.principal.sum(0), range(prices.ndim - 1))
-            principal, annuity = checkpoint_name((prices @ self.principal, prices @ self.accrual), DEAR)
-            parts.append((pays - principal) / (annuity + (1 - pays)))
+            parts.append((pays - prices @ self.principal) / (prices @ self.accrual + (1 - pays)))
         return 100 * sum(parts[1:], parts[0])
 
 

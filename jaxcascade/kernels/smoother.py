@@ -5,8 +5,9 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_solve
 
+from jaxcascade._backend.factorisations import cholesky
 from jaxcascade.kernels.dynamics import Dynamics, Gaussian
-from jaxcascade.kernels.linalg import cholesky, symmetric
+from jaxcascade.kernels.linalg import symmetric
 from jaxcascade.kernels.precision import require_float64
 from jaxcascade.kernels.statespace import Filtered
 

@@ -13,11 +13,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxcascade.kernels.batching import most
+from jaxcascade._backend.batching import most
+from jaxcascade._backend.factorisations import invert_lower
 from jaxcascade.kernels.bonds import AffineBonds
 from jaxcascade.kernels.diffusion import Diffusion, bond_loadings, discretise
 from jaxcascade.kernels.dynamics import LinearDynamics
-from jaxcascade.kernels.linalg import invert_lower, product, symmetric
+from jaxcascade.kernels.linalg import product, symmetric
 
 _LEAST_SPEED, _LARGEST_ENTRY = 1e-3, 30.0  # of an eigenvector; many factors reach it at a ratio of 1.42
 

@@ -13,9 +13,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxcascade._backend.factorisations import invert
 from jaxcascade.kernels.bonds import AffineBonds
 from jaxcascade.kernels.diffusion import Diffusion
-from jaxcascade.kernels.linalg import invert, product
+from jaxcascade.kernels.linalg import product
 from jaxcascade.kernels.precision import require_float64
 
 _NODES = np.array([4 - math.sqrt(6), 4 + math.sqrt(6), 10]) / 10

@@ -19,13 +19,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from jaxcascade._backend.factorisations import invert
 from jaxcascade.kernels.dynamics import Gaussian
 from jaxcascade.kernels.fixed_points import steady_cov
-from jaxcascade.kernels.indexing import at
-from jaxcascade.kernels.linalg import LOG_2PI, Scalar, cholesky_and_inverse, invert, product, symmetric
+from jaxcascade.kernels.linalg import LOG_2PI, Scalar, symmetric, whitener
 from jaxcascade.kernels.precision import require_float64
-from jaxcascade.kernels.products import times
-from jaxcascade.kernels.recursion import recurse
 from jaxcascade.kernels.statespace import StateSpace
 from jaxcascade.kernels.tilted import Span, compose, repeat, weigh_then_step
 
@@ -88,23 +86,24 @@ def _run(system: StateSpace, rates: Array, first: int, prior: Gaussian, run: _Ru
 
     used = (dates >= run.begin) & (dates < run.end)
     y, K = jnp.where(used & run.seen[None], rates, 0.0), gain @ whiten
-    pushes = jnp.pad(times(y, K.T)[:-1], ((1, 0), (0, 0))) + (system.dynamics.intercept - K @ intercept)[None]
-    means = recurse(A, jnp.where(dates > run.begin, pushes, (dates == run.begin) * prior.mean[None]), backward=False)
-    w = (times(y, whiten.T) - (whiten @ intercept)[None] - times(means, Z.T)) * used
+    pushes = jnp.pad(y[:-1] @ K.T, ((1, 0), (0, 0))) + (system.dynamics.intercept - K @ intercept)[None]
+    means = _recurse(A, jnp.where(dates > run.begin, pushes, (dates == run.begin) * prior.mean[None]))
+    w = (y @ whiten.T - (whiten @ intercept)[None] - means @ Z.T) * used
     length, skipped = run.end - run.begin, jnp.clip(first, run.begin, run.end) - run.begin
     constant = jnp.log(jnp.diag(whiten)).sum() - run.seen.sum() * LOG_2PI / 2
     total = (length - skipped) * constant - jnp.vdot(w[first:], w[first:]) / 2
 
-    delta, s = prior.cov - P, at(recurse(A, times(w, Z), backward=True), run.begin)
+    delta, s = prior.cov - P, _recurse(A.T, w @ Z, reverse=True)[run.begin]
     W, across = _partial_sum(A, Z.T @ Z, length, dates.size.bit_length())
-    total += _start_correction(delta, s, W)
+    correction, posterior = _correct_start(delta, s, W)
+    total += correction
     if first:  # the density of the counted dates is that of all, over that of the skipped ones
-        early = lax.scan(lambda rows, k: (product(rows, A), rows * (k < skipped)), Z, jnp.arange(first))[1]
+        early = lax.scan(lambda rows, k: (rows @ A, rows * (k < skipped)), Z, jnp.arange(first))[1]
         early, w_early = early.reshape(-1, n), jnp.roll(w[:first], -run.begin, axis=0)
-        total -= _start_correction(delta, w_early.ravel() @ early, early.T @ early)
+        total -= _correct_start(delta, w_early.ravel() @ early, early.T @ early)[0]
 
-    carried = across @ _correct(delta, s, W)[1] @ delta
-    following = Gaussian(at(means, run.end) + carried @ s, symmetric(P + carried @ across.T))
+    carried = across @ posterior
+    following = Gaussian(means[run.end] + carried @ s, symmetric(P + carried @ across.T))
     return following, jnp.where(length > skipped, total, 0.0)
 
 
@@ -116,7 +115,7 @@ def _measurement(system: StateSpace, seen: Any) -> tuple[Array, Array]:
 
 def _whitener(H: Array, cov: Array, R: Array) -> Array:
     """The inverse of the lower Cholesky factor of H cov H' + R."""
-    return cholesky_and_inverse(H @ cov @ H.T + jnp.diag(R))[1]
+    return whitener(H @ cov @ H.T + jnp.diag(R))
 
 
 def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
@@ -141,30 +140,20 @@ def _partial_sum(A: Array, G: Array, count: Array, bits: int) -> tuple[Array, Ar
 
     def double(carry: tuple[Array, Array], digit: Array) -> tuple[tuple[Array, Array], None]:
         total, power = carry
-        total, power = total + product(power.T, total, power), product(power, power)
-        return (jnp.where(digit, G + product(A.T, total, A), total), jnp.where(digit, product(power, A), power)), None
+        total, power = total + power.T @ total @ power, power @ power
+        return (jnp.where(digit, G + A.T @ total @ A, total), jnp.where(digit, power @ A, power)), None
 
     digits = (count >> jnp.arange(bits)[::-1]) % 2 == 1
     return lax.scan(double, (jnp.zeros_like(A), jnp.eye(len(A))), digits)[0]
 
 
-@jax.custom_jvp
-def _start_correction(delta: Array, s: Array, W: Array) -> Array:
-    return _correct(delta, s, W)[0]
+def _recurse(A: Array, inputs: Array, reverse: bool = False) -> Array:
+    """x_t = A x_(t−1) + input_t, from zero."""
+    return lax.scan(lambda x, u: (A @ x + u,) * 2, jnp.zeros(len(A)), inputs, reverse=reverse)[1]
 
 
-@_start_correction.defjvp
-def _start_correction_jvp(
-    primals: tuple[Array, Array, Array], tangents: tuple[Array, Array, Array]
-) -> tuple[Array, Array]:
-    (delta, s, W), (d_delta, ds, dW) = primals, tangents
-    value, inverse = _correct(delta, s, W)
-    posterior = inverse @ delta
-    shift, pull = posterior @ s, s @ inverse
-    change = shift @ ds + (pull @ d_delta @ pull - shift @ dW @ shift) / 2
-    return value, change - (jnp.sum(W @ inverse * d_delta) + jnp.sum(posterior * dW)) / 2
-
-
-def _correct(delta: Array, s: Array, W: Array) -> tuple[Array, Array]:
+def _correct_start(delta: Array, s: Array, W: Array) -> tuple[Array, Array]:
+    """Compute what integrating δ out adds to the log likelihood, and δ's posterior covariance."""
     inverse, log_det = invert(jnp.eye(len(s)) + delta @ W)
-    return (s @ inverse @ delta @ s - log_det) / 2, inverse
+    posterior = inverse @ delta
+    return (s @ posterior @ s - log_det) / 2, posterior

@@ -12,7 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxcascade.kernels.linalg import invert, product, symmetric
+from jaxcascade._backend.factorisations import invert
+from jaxcascade.kernels.linalg import product, symmetric
 
 _SMALL = 1e-5  # below this trace, two terms of its series give a log determinant better than a factorisation
 

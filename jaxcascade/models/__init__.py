@@ -38,3 +38,8 @@ def check_settings(name: str, settings: Iterable[str]) -> None:
     require_choice("model", name, MODELS)
     for setting in settings:
         require_choice(f"setting of {name}", setting, MODELS[name]().settings)
+
+
+def is_built_in(model: Model) -> bool:
+    """Say whether the model is one of the package's own. A subclass of one is not."""
+    return type(model) in MODELS.values()

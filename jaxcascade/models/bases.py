@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike
 
+from jaxcascade._backend.factorisations import invert_lower
 from jaxcascade.kernels import LinearBonds
-from jaxcascade.kernels.linalg import invert_lower
 
 _NODES = 96  # of the Gauss–Legendre rule that defines the inner product
 

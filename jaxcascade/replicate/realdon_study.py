@@ -13,6 +13,7 @@ import jaxcascade as jc
 from jaxcascade.analysis.replay import Stretch
 from jaxcascade.api.arguments import resolve
 from jaxcascade.api.backtesting import of_estimates
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.sweeps.agenda import Window
 
 CLASSIC = {"a0": "a0-3c", "a1": "a1-3c", "an": "a3-3c", "q": "q-3c"}
@@ -89,7 +90,8 @@ def trial(entrant: Entrant, panel: jc.Panel) -> Trial:
 
     def replayed(rows: pd.DataFrame, parts: list[Stretch], refit: int | str) -> jc.BacktestResult:
         model = resolve(entrant.model, panel, entrant.filter)
-        return of_estimates(model, panel, entrant.filter, rows.reset_index(drop=True), parts, (1,), refit, "state", [])
+        automatic = Automatic(entrant.filter)
+        return of_estimates(model, panel, automatic, rows.reset_index(drop=True), parts, (1,), refit, "state", [])
 
     with warnings.catch_warnings(action="ignore", category=jc.ConvergenceWarning):  # the tables say it
         try:

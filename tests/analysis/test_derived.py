@@ -11,9 +11,9 @@ from scipy.integrate import simpson
 
 import jaxcascade as jc
 from jaxcascade import kernels, reference
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.analysis.derived import Characteristics, Parts, Resized, Responses
 from jaxcascade.analysis.implied_measures import subject_of
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.kernels.measures import long_yield, max_sharpe
 from jaxcascade.models import MODELS
 from jaxcascade.reference.models import _family

@@ -9,6 +9,7 @@ import jaxcascade as jc
 from jaxcascade import reference
 from jaxcascade.analysis.prediction import ModelPredictor
 from jaxcascade.analysis.scoring import log_density
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import all_values
 from jaxcascade.estimation.sample import Padding
 from jaxcascade.estimation.suitability import bind
@@ -34,7 +35,7 @@ def test_next_dates_densities_sum_to_the_references_likelihood_and_look_no_furth
     params, rates = dict(zip(model.names, all_values(model, given), strict=True)), panel.rates.to_numpy()
 
     origins = np.arange(max(model.burn_in, 1) - 1, 31)
-    made = ModelPredictor(model, params, panel, filter, known=32)(origins, np.array([1]))
+    made = ModelPredictor(model, params, panel, Automatic(filter), known=32)(origins, np.array([1]))
     scores = [
         log_density(*both)[0] for both in zip(rates[origins + 1] - made.centre[:, 0], made.cov[:, 0], strict=True)
     ]
@@ -45,7 +46,7 @@ def test_next_dates_densities_sum_to_the_references_likelihood_and_look_no_furth
     other = dataclasses.replace(panel, rates=panel.rates.copy())
     other.rates.iloc[25:] += np.linspace(0.1, 0.4, 7)
     before, after = (
-        ModelPredictor(model, params, data, filter, known=20)(np.arange(19, 26), np.array([0, 1, 5]))
+        ModelPredictor(model, params, data, Automatic(filter), known=20)(np.arange(19, 26), np.array([0, 1, 5]))
         for data in (panel, other)
     )
     for one, changed in zip(before, after, strict=True):
@@ -66,7 +67,7 @@ def test_linear_forecasts_equal_statsmodels(zeros, padding):
     theirs.initialize_known(*system.dynamics.predict(system.mean, system.cov))
     filtered = theirs.filter()
 
-    made = ModelPredictor(jc.Cascade(3), TRUTH, panel, None, 160, padding)(np.array([30, 119]), horizons)
+    made = ModelPredictor(jc.Cascade(3), TRUTH, panel, Automatic(), 160, padding)(np.array([30, 119]), horizons)
     for mean in made[:3]:
         assert_allclose(mean[1], filtered.forecasts.T[119 + horizons], rtol=1e-9)
     assert_allclose(made.cov[1], filtered.forecasts_error_cov.T[119 + horizons], rtol=1e-8)
@@ -85,7 +86,7 @@ def test_nonlinear_moments_equal_a_monte_carlo_of_the_reference(name, quote):
     shocks = np.random.default_rng(0).multivariate_normal(np.zeros(3), cov, count)
     pairs = np.stack([system.rates(mean + shocks), system.rates(mean - shocks)])
 
-    made = ModelPredictor(model, params, panel, None, 32)(np.array([31]), np.array([horizon]))
+    made = ModelPredictor(model, params, panel, Automatic(), 32)(np.array([31]), np.array([horizon]))
     point, expected, _, predicted_cov = (x[0, 0] for x in made)
     error = pairs.mean(axis=0).std(axis=0) / np.sqrt(count)
     assert_allclose(point, system.rates(mean), rtol=1e-7)

@@ -152,7 +152,7 @@ def test_a_direction_that_the_data_leave_open_is_named_and_gets_no_error(zeros):
 
 @pytest.mark.parametrize(("fixed", "reason"), [({}, "saddle, .* in theta"), ({"theta": 0.04}, "step still promises")])
 def test_a_climb_cut_short_is_reported_with_its_reason(swaps, monkeypatch, fixed, reason):
-    monkeypatch.setattr(runners, "_advance", lambda problem, state, value, gradient: state)
+    monkeypatch.setattr(runners.ONE_BY_ONE, "advance", lambda arguments, tilt, problem, state, steps: state)
     with pytest.warns(jc.ConvergenceWarning, match=reason):
         stuck = jc.fit(MODEL, swaps, initial=TRUTH, fixed=fixed)
     assert not stuck.converged

@@ -9,21 +9,26 @@ from numpy.testing import assert_allclose
 import jaxcascade as jc
 from benchmarks.peers import statsmodels_filter
 from jaxcascade import reference
-from jaxcascade.estimation.sample import by_runs, sample_of
+from jaxcascade.estimation.automatic import Automatic
+from jaxcascade.estimation.sample import sample_of
+from jaxcascade.kernels.filters import Steady
 from tests.simulated import LABELS, TRUTH, with_holes
 
 MODEL = jc.Cascade(3)
 
+both_backends = pytest.mark.parametrize("backend", ["native", "xla"])
 
+
+@both_backends
 @pytest.mark.parametrize("index", range(9))
-def test_likelihood_and_gradient_equal_the_golden_ones(shared, index):
+def test_likelihood_and_gradient_equal_the_golden_ones(shared, index, backend):
     cases = shared.golden("loglik")
     assert len(cases) == 9
     case = cases[index]
     model, panel = jc.get_model(case["model"], case["factors"]), shared.panel(case["panel"])
-    assert_allclose(jc.loglik(model, panel, case["params"]), case["loglik"], rtol=1e-7)
+    assert_allclose(jc.loglik(model, panel, case["params"], backend=backend), case["loglik"], rtol=1e-7)
     if case["model"] != "an":  # whose kinks leave it no gradient by differences
-        score, golden = jc.score(model, panel, case["params"]), list(case["gradient"].values())
+        score, golden = jc.score(model, panel, case["params"], backend=backend), list(case["gradient"].values())
         assert_allclose(score[list(case["gradient"])], golden, rtol=0, atol=1e-4 * np.abs(golden).max())
 
 
@@ -48,28 +53,28 @@ def test_linear_likelihood_equals_statsmodels_with_and_without_missing_cells(zer
         assert_allclose(jc.loglik(MODEL, panel, TRUTH), peer.loglike(), rtol=1e-10)
 
 
-def test_series_that_start_and_stop_take_the_steady_path_to_statsmodels_likelihood():
+@both_backends
+def test_series_that_start_and_stop_give_statsmodels_likelihood(backend):
     panel = jc.simulate_panel(MODEL, TRUTH, LABELS, 460, seed=1)
     panel.rates.iloc[:100, -2:] = panel.rates.iloc[300:, 0] = np.nan
-    sample = by_runs(MODEL, sample_of(MODEL, panel))
-    assert (sample.steady, sample.runs) == (True, 3)
+    assert sample_of(MODEL, panel, Automatic(backend="xla", is_alone=True)).filter == Steady(runs=3)
 
     def peer(params):
         return statsmodels_filter(3, panel, params, tolerance=0).loglike()
 
-    assert_allclose(jc.loglik(MODEL, panel, TRUTH), peer(TRUTH), rtol=1e-10)
+    assert_allclose(jc.loglik(MODEL, panel, TRUTH, backend=backend), peer(TRUTH), rtol=1e-10)
     differences = list(reference.central_differences(peer, TRUTH).values())
-    assert_allclose(jc.score(MODEL, panel, TRUTH), differences, rtol=1e-6, atol=1e-3)
-    result = jc.fit(MODEL, panel, initial=TRUTH)
+    assert_allclose(jc.score(MODEL, panel, TRUTH, backend=backend), differences, rtol=1e-6, atol=1e-3)
+    result = jc.fit(MODEL, panel, initial=TRUTH, backend=backend)
     assert result.converged
     assert_allclose(result.llf, peer(dict(result.params)), rtol=1e-10)
 
 
 def test_the_steady_path_is_chosen_exactly_where_it_applies(zeros, swaps):
-    assert sample_of(MODEL, zeros).steady
-    assert not by_runs(MODEL, sample_of(MODEL, with_holes(zeros))).steady
-    assert not sample_of(MODEL, zeros, "unscented").steady
-    assert sample_of(MODEL, swaps).filter == "unscented"
+    assert sample_of(MODEL, zeros).filter.is_steady
+    assert not sample_of(MODEL, with_holes(zeros), Automatic(backend="xla", is_alone=True)).filter.is_steady
+    assert not sample_of(MODEL, zeros, Automatic("unscented")).filter.is_steady
+    assert sample_of(MODEL, swaps).filter.name == "unscented"
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import jaxcascade as jc
+from jaxcascade._backend.threads import workers
 from jaxcascade.estimation.cliffs import cliff_in_sight
 from jaxcascade.estimation.coordinates import search_space
 from jaxcascade.estimation.inference import Information
-from jaxcascade.estimation.runtime import workers
 from jaxcascade.estimation.search import Search
 from tests.cases import complete
 

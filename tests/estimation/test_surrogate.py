@@ -2,6 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import jaxcascade as jc
+from jaxcascade.estimation import automatic
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.sample import sample_of
@@ -11,8 +12,9 @@ from tests.simulated import TRUTH, with_holes
 
 def test_the_stand_in_is_steady_and_close_to_the_true_likelihood(swaps):
     model = jc.Cascade(3)
-    stand_in = linear_stand_in(model, sample_of(model, swaps), swaps.maturities)
-    assert stand_in.steady
+    sample = sample_of(model, swaps)
+    stand_in = linear_stand_in(model, sample, swaps.maturities, automatic.stand_in(model, sample.filter, sample.quotes))
+    assert stand_in.filter.is_steady
     value = Likelihood(model, stand_in, Coordinates.natural(6)).value(np.array(list(TRUTH.values())))
     assert_allclose(value, jc.loglik(model, swaps, TRUTH), rtol=0.01)
 

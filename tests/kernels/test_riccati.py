@@ -10,7 +10,7 @@ from scipy.stats import truncnorm
 import jaxcascade as jc
 from jaxcascade import kernels as k
 from jaxcascade import reference
-from jaxcascade.kernels.linalg import invert
+from jaxcascade._backend.factorisations import invert
 from jaxcascade.kernels.truncation import truncate
 from tests.cases import CASES
 

@@ -34,7 +34,7 @@ def test_fifty_factors_give_the_references_likelihood(zeros, name):
 def test_the_gaussian_chain_takes_the_steady_path_from_any_start(zeros, start):
     model = jc.get_model("a0", 3, start=start)
     params = complete(model)
-    assert sample_of(model, zeros).steady
+    assert sample_of(model, zeros).filter.is_steady
     assert_allclose(jc.loglik(model, zeros, params), reference.loglik(3, zeros, params, model="a0", start=start), 1e-9)
 
 

@@ -196,7 +196,9 @@ def test_no_belief_depends_on_a_later_date(panel, result, x64):
     sample = sample_of(result.model, with_holes(panel))
     system = result.model.system(dict(result.params), sample.quotes, sample.dt)
     changed = sample.rates + (np.arange(160) >= 100)[:, None]
-    ours, theirs = (kernels.run_filter(system, rates, sample.filter).updated.mean for rates in (sample.rates, changed))
+    ours, theirs = (
+        kernels.run_filter(system, rates, sample.filter.name).updated.mean for rates in (sample.rates, changed)
+    )
     assert np.array_equal(ours[:100], theirs[:100])
     assert not np.allclose(ours[100], theirs[100])
 

@@ -11,6 +11,7 @@ from scipy.stats import chi2
 
 import jaxcascade as jc
 from jaxcascade import reference
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Coordinates, all_values
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.sample import sample_of
@@ -63,7 +64,7 @@ def test_likelihood_and_gradient_equal_the_references_on_mixed_quotes_with_missi
     panel = jc.simulate_panel(model, complete(model), LABELS, 40, freq="monthly", quote=KINDS, filter=filter, seed=4)
     panel = with_holes(panel)
     model, params = spelled_out(model, panel, filter)
-    likelihood = Likelihood(model, sample_of(model, panel, filter), Coordinates.natural(len(params)))
+    likelihood = Likelihood(model, sample_of(model, panel, Automatic(filter)), Coordinates.natural(len(params)))
     value, gradient = likelihood.value_and_gradient(np.array(list(params.values())))
 
     def by_hand(params):

@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 
 import jaxcascade as jc
 from jaxcascade import reference
-from jaxcascade.estimation import batched, objective, optimiser
+from jaxcascade.estimation import batched, climbing, objective, optimiser
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.batcher import Batcher, Batches
 from jaxcascade.estimation.bootstrap import bootstrap
 from jaxcascade.estimation.climb import pose
@@ -32,7 +33,7 @@ def member(name, panel, filter=None, padded=False):
     model = bind(jc.get_model(name, 3), panel, filter)
     params = {key: value for key, value in complete(model).items() if key != "sigma_e" or model.error_names}
     values = all_values(model, params) if model.errors != "correlated" else np.full(len(model.names), 0.1)
-    sample = sample_of(model, panel, filter, Padding(4, 176, ragged=True) if padded else None)
+    sample = sample_of(model, panel, Automatic(filter, "xla"), Padding(4, 176, ragged=True) if padded else None)
     return Likelihood(model, sample, Coordinates.natural(len(values))).arguments(values)
 
 
@@ -66,7 +67,7 @@ def test_every_model_lowers_for_cuda(name, zeros):
 )
 def test_the_batched_optimiser_lowers_for_cuda(name, filter, zeros, swaps):
     one = member(name, zeros if filter == "kalman" else swaps, filter, padded=True)
-    assert cuda_calls(batched.climb_together, pair(batched.standing(one)))
+    assert cuda_calls(climbing.climb_together, pair(climbing.standing(one)))
 
 
 def test_batched_errors_the_smoother_and_the_bootstrap_lower_for_cuda(swaps):
@@ -94,13 +95,13 @@ def test_an_accelerator_gets_wide_batches(monkeypatch):
     assert [Plan(None, "auto", fits).width for fits in (1, 20, 10_000)] == [16, 64, 256]
 
 
-def climbers(panel):
+def climbers(panel, backend):
     """Windows of unequal length, from a near start, a far one, and one where the likelihood fails."""
     model = jc.Cascade(3)
     space = search_space(model, None, None)
     for dates, change in [(160, {}), (100, {"kappa1": 1.0, "sigma_e": 1.0}), (130, {"sigma": 99.0})]:
         window = dataclasses.replace(panel, rates=panel.rates[:dates])
-        likelihood = Likelihood(model, sample_of(model, window, None, Padding(3, 160, True)), space.coordinates)
+        likelihood = Likelihood(model, sample_of(model, window, Automatic(backend=backend), Padding(3, 160, True)), space.coordinates)
         yield window, space, likelihood, space.point(TRUTH | change)
 
 
@@ -113,12 +114,12 @@ def climb(batcher, window, space, likelihood, point):
     return state, space.params(state.point), window
 
 
-def check_three_members_on(devices):
+def check_three_members_on(devices, backend, memory):
     """Each converges or fails by itself, in a batch that is cut to fit its memory."""
     panel = jc.simulate_panel(jc.Cascade(3), TRUTH, ["libor_3m", "swap_2y", "swap_5y", "swap_10y"], 160, seed=2)
-    members = list(climbers(panel))
-    batches = Batches(devices, width=64, memory=4 * 2**20)
-    places = batches.places(batched.climb_together, batched.standing(members[0][2].arguments(members[0][3])))
+    members = list(climbers(panel, backend))
+    batches = Batches(devices, width=64, memory=memory)
+    places = batches.places(climbing.climb_together, climbing.standing(members[0][2].arguments(members[0][3])))
     assert len(devices) <= places < 64
     with ThreadPoolExecutor(3) as pool:
         batcher = Batcher(batches)
@@ -130,10 +131,11 @@ def check_three_members_on(devices):
         assert reference.fit(3, window, params)[1] < state.value + 1e-3
 
 
-def test_batches_are_sharded_over_several_devices():
+@pytest.mark.parametrize(("backend", "memory"), [("xla", 2**20), ("native", 2**17)])
+def test_batches_are_sharded_over_several_devices(backend, memory):
     code = (
         "import jax; from tests.sweeps.test_devices import check_three_members_on as check;"
-        "assert len(jax.devices()) == 3; check(jax.devices())"
+        f"assert len(jax.devices()) == 3; check(jax.devices(), {backend!r}, {memory})"
     )
     root = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}

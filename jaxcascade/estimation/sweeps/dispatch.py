@@ -28,6 +28,7 @@ class Dispatch:
     options: Options
     device: str | None
     strategy: str
+    backend: str
     errors: bool
 
     def run(
@@ -56,7 +57,8 @@ class Dispatch:
 
     @functools.cached_property
     def _plan(self) -> Plan:
-        return Plan(self.device, self.strategy, sum(entry.method is not Method.FOLLOW for entry in self.agenda))
+        searches = sum(entry.method is not Method.FOLLOW for entry in self.agenda)
+        return Plan(self.device, self.strategy, searches, self.backend)
 
     def _run(
         self, fits: Mapping[int, Fit], trails: dict[int, Trail], submit: Callable[[Job], Future], at_once: int

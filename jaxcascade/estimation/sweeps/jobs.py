@@ -12,13 +12,15 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.threads import workers
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.climb import Summit
 from jaxcascade.estimation.coordinates import Bounds
 from jaxcascade.estimation.estimate import Estimate, conclude, search_globally
 from jaxcascade.estimation.inference import COVARIANCES, Influence, Information
-from jaxcascade.estimation.runtime import Compiled, workers
 from jaxcascade.estimation.sample import counted_dates, require_dates
 from jaxcascade.estimation.search import Basin
 from jaxcascade.estimation.strategy import Found, Strategy, Task, inherited
@@ -60,6 +62,7 @@ class Fit:
     at_bound: list[str] = field(default_factory=list)
     modes: list[Values] = field(default_factory=list)  # the leading ones of a search
     covariances: dict[str, np.ndarray] | None = None  # by kind; None until computed, and empty if there are none
+    backend: str = "xla"  # the one that ran
 
     @property
     def lacks_errors(self) -> bool:
@@ -98,8 +101,8 @@ def run_job(job: Job, stopped: threading.Event | None = None) -> Outcome:
     plan = job.plan
     with jax.default_device(plan.devices[0]), workers(plan.threads if stopped or plan.is_vmapped else 1) as pool:
         panel = _without_empty_series(job.panel) if job.entry.model.errors == "common" else job.panel
-        options, padding = job.options, job.entry.padding
-        strategy = Strategy(panel, options.filter, options.seed, pool, _unless(stopped), padding, plan.runner)
+        automatic, padding = Automatic(job.options.filter, plan.backend), job.entry.padding
+        strategy = Strategy(panel, automatic, job.options.seed, pool, _unless(stopped), padding, plan.runner)
         try:
             with _numerical_failures():
                 return _run(job, strategy)
@@ -109,7 +112,7 @@ def run_job(job: Job, stopped: threading.Event | None = None) -> Outcome:
 
 
 def _run(job: Job, strategy: Strategy) -> Outcome:
-    model, window = bind(job.entry.model, strategy.panel, strategy.filter), job.entry.window
+    model, window = bind(job.entry.model, strategy.panel, strategy.automatic.name), job.entry.window
     bounds, fixed = (inherited(model, given) for given in (job.options.bounds, job.options.fixed))
     if isinstance(model, BasisModel):  # cheap enough that every window gets the whole estimator
         found = estimate_in_two_steps(
@@ -159,6 +162,7 @@ def _followed(task: Task, trail: Trail) -> Outcome:
         nobs=int(counted_dates(model, likelihood.sample).sum()),
         free=space.size - space.is_normalised(values) + model.concentrated,
         at_bound=np.array(space.names)[space.on_bound(point) & ~space.fixed].tolist(),
+        backend=likelihood.sample.filter.backend,
     )
     return Outcome(fit, trail)
 
@@ -174,6 +178,7 @@ def _certified(model: Model, found: Estimate) -> Fit:
         free=found.free,
         at_bound=np.array(names)[found.at_bound].tolist(),
         covariances=_covariances(found.information),
+        backend=found.backend,
     )
 
 

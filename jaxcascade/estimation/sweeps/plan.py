@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import jax
 
+from jaxcascade._backend.threads import cores
 from jaxcascade.errors import require_choice
 from jaxcascade.estimation.batcher import Batcher, Batches, find_devices
 from jaxcascade.estimation.runners import ONE_BY_ONE, Runner
-from jaxcascade.estimation.runtime import cores
 
 STRATEGIES = ("auto", "looped", "vmapped")
 
-# Members of a batch on each device. A CPU runs their factorisations one by one, and pays for every empty place.
-_CPU_WIDTH, _LEAST_WIDTH, _MOST_WIDTH = 4, 16, 256
+# Members of a batch on each device. On a CPU they fill the lanes of a register, and every empty place has its cost.
+_CPU_WIDTH, _LEAST_WIDTH, _MOST_WIDTH = 8, 16, 256
 _CALLS_A_SEARCH = 16  # its starts climb side by side
 
 
@@ -28,6 +28,7 @@ class Plan:
     device: str | None
     strategy: str
     fits: int
+    backend: str = "auto"
 
     def __post_init__(self) -> None:
         require_choice("strategy", self.strategy, STRATEGIES)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcascade.estimation.climb import STEPS, Summit, ascend, climb, metric_root, probe_hessian, stand_at
+from jaxcascade.estimation.climbing import Tilt
 from jaxcascade.estimation.coordinates import SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
-from jaxcascade.estimation.runners import Tilt
 
 # In log likelihood.
 TOLERANCE, ROUGH = 5e-5, 0.05
@@ -70,7 +70,7 @@ class Carrier:
         """Climb to the mode, and say what that gained. Below the bar, a rough summit or a forecast is enough."""
         old, leads = track.summit, bar == -np.inf
         root, age = (None, 0) if old.root is None or track.age >= _METRIC_LIFE else (old.root, track.age + 1)
-        if self.likelihood.sample.steady or not self.surrogate.sample.steady:
+        if self.likelihood.sample.filter.is_steady or not self.surrogate.sample.filter.is_steady:
             foot = stand_at(self.likelihood, old.point, root)
             top = self._finish(foot, bar)
             return dataclasses.replace(track, summit=top, age=age), _gain(foot, top)

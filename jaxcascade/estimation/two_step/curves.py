@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
+from jaxcascade._backend.factorisations import invert
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.data.bond_prices import BondPrices
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.kernels import Measurement
 from jaxcascade.kernels.least_squares import fit_prices, fit_rates
-from jaxcascade.kernels.linalg import invert, product
+from jaxcascade.kernels.linalg import product
 from jaxcascade.models.empirical import BasisModel
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcascade._backend.runtime import Compiled
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation import objective
 from jaxcascade.estimation.coordinates import Bounds, Coordinates, SearchSpace, search_space
 from jaxcascade.estimation.estimate import Estimate, Mode
 from jaxcascade.estimation.inference import Influence
-from jaxcascade.estimation.runtime import Compiled
 from jaxcascade.estimation.sample import Padding, Sample, counted_dates, sample_of
 from jaxcascade.estimation.search import Progress
 from jaxcascade.estimation.two_step.curves import FirstStep, from_rates
@@ -89,7 +89,7 @@ def report(solution: Solution, sample: Sample) -> Estimate:
         free=space.size,
         fixed=space.fixed,
         at_bound=held & ~space.fixed,
-        filter=sample.filter,
+        filter=sample.filter.name,
         counted=counted_dates(model, sample),
         terms=terms,
         factors=factors,

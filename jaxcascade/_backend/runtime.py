@@ -1,0 +1,113 @@
+"""Compiling and running, in float64, with no global JAX setting changed."""
+
+import functools
+import math
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcascade._backend.programs import ProgramStore
+from jaxcascade._backend.shelf import Shelf
+
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,  # the older generator compiles in half the time, and its code is as fast
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",  # that library is slow at small sums
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",  # hands fewer tiny steps to other threads
+    "xla_cpu_prefer_vector_width": 512,
+}
+# Generated code runs a small product three times as fast as a library call does, but each takes 0.1 s to compile.
+_GENERATED_PRODUCTS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+# XLA would split a loop of microseconds among threads of its own.
+_ONE_THREAD: dict[str, Any] = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+_PLAIN: dict[str, Any] = {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+
+_ALIGNMENT = 64  # bytes
+
+_shelf = Shelf()
+
+
+class Tuning(NamedTuple):
+    """How to compile a program for a CPU."""
+
+    generated: bool = False  # whether its matrix products repay code of their own
+    one_thread: bool = False  # for a caller that has a thread on each core
+    plain: bool = False  # for a program with little work of its own, which compiles three times sooner unoptimised
+
+
+class Compiled:
+    """`jax.jit` for use from several threads: each signature compiles once, and can do so ahead of need.
+
+    Arguments are pytrees of arrays, whose settings are static fields. Results come back as NumPy.
+    """
+
+    store: ClassVar[ProgramStore | None] = None  # the command line sets it
+    process: ClassVar[int | None] = None  # the one that first compiled; a fork of it lacks JAX's threads
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        name: str | None = None,
+        tuning: Callable[..., Tuning] = lambda *_: Tuning(),
+    ) -> None:
+        """With a name, the traced program may be kept in the store. `tuning` is given the arguments."""
+        self._function, self._name, self._tuning = function, name, tuning
+        self._locks: dict[Any, threading.Lock] = {}
+
+    def prepare(self, *args: Any) -> Any:
+        """The compiled program. It takes the arguments' leaves, since flattening a model is slow."""
+        return self._program(*jax.tree.flatten(args))
+
+    def __call__(self, *args: Any) -> Any:
+        leaves, structure = jax.tree.flatten(args)
+        with jax.enable_x64():
+            return jax.tree.map(np.asarray, self._program(leaves, structure)(*leaves))
+
+    def _program(self, leaves: list[Any], structure: Any) -> Any:
+        key = (self, structure, *((leaf.shape, leaf.dtype) for leaf in leaves), jax.default_device.value)
+        if program := _shelf.get(key):
+            return program
+        with self._locks.setdefault(key, threading.Lock()), jax.enable_x64():
+            if not (program := _shelf.get(key)):
+                Compiled.process, function = Compiled.process or os.getpid(), self._function
+                args = structure.unflatten(leaves)
+                tuning = self._tuning(*args)
+                if self.store and self._name:
+                    function = self.store.traced(self._name, function, args)
+                options = _compiler_options(tuning)
+                flat = jax.jit(lambda *leaves: function(*structure.unflatten(leaves)))
+                _shelf.put(key, program := flat.lower(*leaves).compile(options))
+            return program
+
+
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Allocate floats that XLA can read in place. It copies any other array on every call."""
+    room = np.empty(math.prod(shape) + _ALIGNMENT // 8)
+    return room[-room.ctypes.data % _ALIGNMENT // 8 :][: math.prod(shape)].reshape(shape)
+
+
+def _compiler_options(tuning: Tuning) -> dict[str, Any]:
+    wanted = dict(_CPU_OPTIONS)
+    for is_chosen, options in zip(tuning, (_GENERATED_PRODUCTS, _ONE_THREAD, _PLAIN), strict=True):
+        wanted |= options if is_chosen else {}
+    return dict(option for option in wanted.items() if option in _known_options())
+
+
+@functools.cache
+def _known_options() -> list[tuple[str, Any]]:
+    """XLA's options come and go between releases. Ask once, since a later trial would queue behind compilations."""
+    ours = [*_CPU_OPTIONS.items(), *_GENERATED_PRODUCTS.items(), *_ONE_THREAD.items(), *_PLAIN.items()]
+    if _knows(_GENERATED_PRODUCTS | _ONE_THREAD | _PLAIN | _CPU_OPTIONS):
+        return ours
+    return [(name, value) for name, value in ours if _knows({name: value})]
+
+
+def _knows(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(lambda x: x).lower(0.0).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -1,0 +1,171 @@
+"""The automatic filter: every rule by which a model and a panel get their filter, and that filter its backend."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxcascade._backend import core
+from jaxcascade.data import Panel
+from jaxcascade.errors import InputError, require_choice
+from jaxcascade.kernels import LinearQuotes, StateSpace, native
+from jaxcascade.kernels.filtering import Filter
+from jaxcascade.kernels.filters import FILTERS, Extended, Inversion, Kalman, LeastSquares, Steady, Truncated, Unscented
+from jaxcascade.kernels.quotes import Quotes
+from jaxcascade.models import Model, is_built_in
+
+BACKENDS = ("auto", "native", "xla")
+
+_LEAST_RUN, _MOST_RUNS = 100, 12  # in XLA a run costs about 40 steps of the scan, and a fortieth of one for every date
+
+
+@dataclass(frozen=True)
+class Automatic:
+    """Chooses whatever the user has left open.
+
+    Attributes:
+        name: Of the filter. With None, a linear measurement gets Kalman's, and any other the model's own.
+        backend: "native", "xla", or "auto" for the native core wherever it can serve.
+        is_alone: Whether the panel may have programs of its own, which would not pay over the windows of a sweep.
+    """
+
+    name: str | None = None
+    backend: str = "auto"
+    is_alone: bool = False
+
+    def __post_init__(self) -> None:
+        require_choice("backend", self.backend, BACKENDS)
+
+    def choose(self, model: Model, panel: Panel, rates: np.ndarray, quotes: Quotes) -> Filter:
+        """Choose the quickest filter that gives the likelihood asked for, on the default device."""
+        filter = self.definition(model, panel)
+        filter = dataclasses.replace(filter, core=self._core(filter, model, quotes, panel.dt))
+        if not (isinstance(filter, Kalman) and model.gaussian):
+            return filter
+        missing = np.isnan(rates)
+        if not missing.any():
+            return Steady(filter.core)
+        if filter.core or not self.is_alone or missing.all(axis=1).any():
+            return filter
+        runs = 1 + max(int((missing[1:] != missing[:-1]).any(axis=1).sum()), 1)
+        return Steady(runs=runs) if runs <= min(len(rates) // _LEAST_RUN, _MOST_RUNS) else filter
+
+    def definition(self, model: Model, panel: Panel) -> Filter:
+        """Choose the filter that defines the likelihood, and check that it suits the model and the quotes."""
+        zeros = all(kind == "zero" for kind in panel.quotes)
+        own = model.preferred_filter or (Kalman.name if zeros and model.affine else model.default_filter)
+        filter = self.for_model(model, own)
+        if isinstance(filter, Kalman) and not (zeros and model.affine):
+            cause = "only `zero` quotes are" if model.affine else f"those of {model.name} are quadratic"
+            raise InputError(
+                f"The Kalman filter needs rates that are linear in the factors, and {cause}. "
+                'Choose the "unscented" or "extended" filter.'
+            )
+        if isinstance(filter, Truncated) and model.affine:
+            raise InputError(f'The truncated filter is for quadratic models, not {model.name}. Choose "extended".')
+        if isinstance(filter, Inversion) and not zeros:
+            raise InputError(
+                "Chen–Scott inversion needs `zero` quotes. For this panel choose a Kalman filter that takes any "
+                'quote: "unscented" or "extended".'
+            )
+        return filter
+
+    def for_model(self, model: Model, otherwise: str) -> Filter:
+        """Check what needs no panel. Least squares and the two-step models go only with each other."""
+        name = otherwise if self.name is None else self.name
+        require_choice("filter", name, FILTERS)
+        filter = FILTERS[name]
+        if model.two_step and not isinstance(filter, LeastSquares):
+            raise InputError(
+                f'{model.name} fits each date by least squares, and takes no filter "{name}". Leave out `filter`, '
+                "or for Nelson–Siegel by a Kalman filter use the model dns."
+            )
+        if isinstance(filter, LeastSquares) and not model.two_step:
+            raise InputError(
+                f"The least-squares filter is for the two-step models, not {model.name}. Leave out `filter`."
+            )
+        if self.backend == "native" and filter.native_method is None:
+            raise _refusal(f'it has no "{name}" filter')
+        return filter
+
+    def inverts(self, model: Model, panel: Panel) -> bool:
+        """Say whether some series get no pricing error."""
+        return isinstance(self.definition(model, panel), Inversion)
+
+    def _core(self, filter: Filter, model: Model, quotes: Quotes, dt: float) -> str | None:
+        if self.backend == "xla" or filter.native_method is None:
+            return None
+        if _platform() != "cpu":
+            obstacle = "it runs on a CPU alone"
+        elif unknown := _unknown_parts(model, quotes, dt):
+            obstacle = f"it does not know the equations of {model.name}'s {unknown[0]}"
+        elif isinstance(fastest := core.fastest(), str):
+            return fastest
+        else:
+            obstacle = str(fastest)
+            if self.backend == "auto":
+                _note_slower_path(obstacle)
+        if self.backend == "native":
+            raise _refusal(obstacle)
+        return None
+
+
+def stand_in(model: Model, filter: Filter, quotes: Quotes) -> Filter | None:
+    """Choose the cheapest filter for the same rates as linear quotes with no gap; None if that would save nothing."""
+    if model.gaussian and model.affine and not isinstance(filter, Inversion):
+        return Steady(filter.core)
+    if isinstance(quotes, LinearQuotes) and not isinstance(filter, Unscented):
+        return None
+    if model.affine:
+        return Kalman(filter.core)
+    return filter if isinstance(filter, Truncated) else Extended(filter.core)
+
+
+def scouting() -> Filter:
+    """Choose the filter by which hundreds of starts race: the one that has no loop over dates."""
+    return Inversion()
+
+
+def for_batch(filters: Iterable[Filter]) -> Filter:
+    """Choose one filter for members that were each given their own. A shortcut must serve them all."""
+    first, *others = set(filters)
+    return first.general() if others else first
+
+
+def _refusal(obstacle: str) -> InputError:
+    return InputError(f'The native backend cannot serve, since {obstacle}. Or choose the backend "auto".')
+
+
+@functools.cache
+def _note_slower_path(obstacle: str) -> None:
+    logging.getLogger("jaxcascade").warning(f"Note: using the slower XLA path, not the native core, since {obstacle}.")
+
+
+def _platform() -> str:
+    device = jax.default_device.value
+    return getattr(device, "platform", device) or jax.default_backend()
+
+
+def _unknown_parts(model: Model, quotes: Quotes, dt: float) -> list[str]:
+    """A model of the user's own is traced to learn what it is made of. Ours are spared that."""
+    if is_built_in(model):
+        return []
+    leaves, structure = jax.tree.flatten((model, quotes))  # a structure has a hash, though a model may not
+    return _traced_parts(structure, tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves), dt)
+
+
+@functools.lru_cache(maxsize=64)
+def _traced_parts(structure: Any, leaves: tuple[jax.ShapeDtypeStruct, ...], dt: float) -> list[str]:
+    def system(leaves: tuple[Array, ...]) -> StateSpace:
+        model, quotes = structure.unflatten(leaves)
+        return model.system(dict.fromkeys(model.names, jnp.zeros(())), quotes, dt, jnp.zeros(quotes.series))
+
+    with jax.enable_x64():
+        return native.unknown_parts(jax.eval_shape(system, leaves))
