@@ -6,11 +6,17 @@ Tests of the real data, and those marked `optimised`, get the code that users ru
 import os
 
 import jax
+import jaxlib
 
 from jaxcascade._backend import runtime
 from jaxcascade._backend.shelf import Shelf
 
 FLAG = "jax_disable_most_optimizations"
+
+# Both cores are busy, so one module is quicker than several; and the older generator, while there is one, is quicker.
+_QUICK = ["--xla_cpu_parallel_codegen_split_count=1"]
+_QUICK += ["--xla_cpu_use_fusion_emitters=false"] * jaxlib.__version__.startswith("0.10.")
+os.environ.setdefault("XLA_FLAGS", " ".join(_QUICK))
 
 
 def optimise(wanted):

@@ -47,9 +47,7 @@ def call(entry: str, results: Any, *arrays: Any, instructions: str, **settings: 
 @functools.cache
 def _open(instructions: str) -> ctypes.CDLL:
     if not (path := _find(instructions)):
-        raise UnavailableError(
-            "it was not built from this source: install GCC or clang, then reinstall jaxcascade"
-        )
+        raise UnavailableError("it was not built from this source: install GCC or clang, then reinstall jaxcascade")
     try:
         return ctypes.CDLL(str(path))
     except OSError as error:

@@ -33,7 +33,7 @@ MODEL = jc.Cascade(3)
 KINDS = ["simple", "zero", "zero-annual", "par", "zero", "par", "par"]
 FILTERED = [name for name, family in MODELS.items() if not family.two_step]
 # One of each kind of dynamics, prices and start. The other pairs are slow tests.
-QUICK = {("cascade", "kalman"), ("cascade", "unscented"), ("a1", "extended"), ("q", "truncated"), ("afns", "extended")}
+QUICK = {("cascade", "kalman"), ("cascade", "unscented"), ("a1", "extended"), ("q", "truncated")}
 PAIRS = [
     pytest.param(name, filter, marks=[] if (name, filter) in QUICK else pytest.mark.slow)
     for name in FILTERED

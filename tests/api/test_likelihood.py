@@ -16,10 +16,8 @@ from tests.simulated import LABELS, TRUTH, with_holes
 
 MODEL = jc.Cascade(3)
 
-both_backends = pytest.mark.parametrize("backend", ["native", "xla"])
 
-
-@both_backends
+@pytest.mark.parametrize("backend", ["native", pytest.param("xla", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("index", range(9))
 def test_likelihood_and_gradient_equal_the_golden_ones(shared, index, backend):
     cases = shared.golden("loglik")
@@ -53,7 +51,7 @@ def test_linear_likelihood_equals_statsmodels_with_and_without_missing_cells(zer
         assert_allclose(jc.loglik(MODEL, panel, TRUTH), peer.loglike(), rtol=1e-10)
 
 
-@both_backends
+@pytest.mark.parametrize("backend", ["native", "xla"])
 def test_series_that_start_and_stop_give_statsmodels_likelihood(backend):
     panel = jc.simulate_panel(MODEL, TRUTH, LABELS, 460, seed=1)
     panel.rates.iloc[:100, -2:] = panel.rates.iloc[300:, 0] = np.nan

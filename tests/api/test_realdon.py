@@ -15,6 +15,7 @@ STRETCHES = np.linspace(0.97, 1.03, 31)
 
 
 @pytest.mark.parametrize(("name", "tolerance"), [("a0", 0.5), ("a1", 0.5), ("an", 5), ("q", 0.5)])
+@pytest.mark.slow
 def test_the_default_search_reaches_the_best_known_optimum(shared, name, tolerance):
     case = shared.golden_case("optima", name, 5, US)
     result = jc.fit(jc.get_model(name, 5), shared.panel_of(case))
@@ -42,6 +43,7 @@ def test_the_truncated_filter_equals_the_reference(shared):
     assert_allclose(jc.loglik(Q, panel, params, filter="truncated"), theirs, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_top_of_a_cliff_is_not_converged(shared):
     panel, params = shared.panel(US), shared.golden_case("loglik", "q", 5, US)["params"]
     values = along_delta(shared, "extended")

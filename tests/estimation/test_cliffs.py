@@ -9,6 +9,7 @@ from jaxcascade.estimation.cliffs import cliff_in_sight
 from jaxcascade.estimation.coordinates import search_space
 from jaxcascade.estimation.inference import Information
 from jaxcascade.estimation.search import Search
+from jaxcascade.kernels.filters import Extended
 from tests.cases import complete
 
 ERROR = 0.01  # every coordinate's standard error
@@ -25,7 +26,7 @@ def test_a_cliff_within_two_standard_errors_of_a_smooth_maximum_is_named(distanc
         return -z @ z / 2 - 500 * (z[model.names.index("sigma")] > distance), None
 
     likelihood = SimpleNamespace(
-        model=model, sample=SimpleNamespace(filter="extended"), value_and_gradient=value_and_gradient
+        model=model, sample=SimpleNamespace(filter=Extended()), value_and_gradient=value_and_gradient
     )
     information = Information(eye / ERROR, -eye / ERROR**2, eye, space.fixed)
     with workers() as pool:

@@ -40,7 +40,7 @@ def test_a_program_without_shortcuts_has_the_doublings_alone():
 
     params = TRUTH | {"b": 1.8}
     assert_allclose(jax.jit(plain)(params), jax.jit(closed)(params), rtol=0, atol=1e-12, equal_nan=False)
-    assert ["invert_lower" in str(jax.make_jaxpr(f)(params)) for f in (plain, closed)] == [False, True]
+    assert ["solve_lower" in str(jax.make_jaxpr(f)(params)) for f in (plain, closed)] == [False, True]
 
 
 def test_their_first_and_second_derivatives_agree():

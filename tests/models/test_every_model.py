@@ -94,6 +94,7 @@ def fitted(name, on, **settings):
 @pytest.mark.parametrize("name", [name for name, family in MODELS.items() if not family.two_step])
 @pytest.mark.filterwarnings("ignore::jaxcascade.BoundWarning", "ignore::jaxcascade.IdentificationWarning")
 @pytest.mark.optimised
+@pytest.mark.slow
 def test_a_fit_recovers_simulated_parameters(name):
     result, panel = fitted(name, name), simulated(name)
     truth = spelled_out(result.model, panel)[1]
@@ -112,6 +113,7 @@ def test_a_fit_recovers_simulated_parameters(name):
     assert all(key in result.summary() for key in truth)
 
 
+@pytest.mark.slow
 def test_the_essentially_affine_fit_recovers_the_speeds_under_q_which_no_rotation_changes():
     def speeds(params):
         K = [[params.get(f"kappa{i}{j}", 0) + params[f"a_gamma{i}{j}"] for j in "123"] for i in "123"]
@@ -133,5 +135,6 @@ def test_the_essentially_affine_fit_recovers_the_speeds_under_q_which_no_rotatio
     ],
 )
 @pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+@pytest.mark.slow
 def test_a_model_fits_no_worse_than_one_that_it_nests(name, settings, nested, its_settings):
     assert fitted(name, name, **settings).llf > fitted(nested, name, **its_settings).llf - 0.01

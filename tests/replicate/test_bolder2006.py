@@ -72,6 +72,7 @@ def assert_describes(by_curve, by_tenor, part, errors):
     assert_allclose(by_tenor.loc[f"mae, {part}"], np.abs(tenors).mean(0), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_quick_writes_what_it_states(folder):
     tables = {f"table-{n}.csv" for n in {*range(1, 18)} - {5, 6, 9, 10, 12}}
     figures = {f"figure-{n}.png" for n in {*range(1, 14)} - {2, 6, 9}}
@@ -80,12 +81,14 @@ def test_quick_writes_what_it_states(folder):
     assert all((folder / name).read_bytes().startswith(b"\x89PNG") for name in figures)
 
 
+@pytest.mark.slow
 def test_pricing_errors(folder, rates):
     loadings, factors = nelson_siegel(rates)
     assert_describes(rows(folder, 1), rows(folder, 2), "nelson-siegel", rates - factors @ loadings.T)
 
 
 @pytest.mark.parametrize("h", [1, 6])
+@pytest.mark.slow
 def test_forecasts_of_rates_and_of_returns(folder, rates, h):
     origins, outcomes = range(FIRST, len(rates) - h), rates[FIRST + h :]
     inside = np.array([forecast(rates, t, h) for t in origins])
@@ -102,6 +105,7 @@ def test_forecasts_of_rates_and_of_returns(folder, rates, h):
         assert_allclose(rows(folder, 11).loc["rmse, h=6, nelson-siegel", "1y":], rmse, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_published_figures_that_reproduce(folder):
     def assert_near(number, row, columns, **tolerance):
         ours, printed = (rows(folder, number, source).loc[row, columns] for source in ("ours", "published"))
@@ -113,6 +117,7 @@ def test_the_published_figures_that_reproduce(folder):
     assert_near(7, ["rmse, h=1, nelson-siegel", "rmse, h=3, nelson-siegel"], "mean", atol=1.5)
 
 
+@pytest.mark.slow
 def test_the_regressions_and_the_least_risky_portfolio(folder, rates):
     curve = CubicSpline(np.log1p(YEARS), rates, axis=1, bc_type="natural")
 
@@ -130,6 +135,7 @@ def test_the_regressions_and_the_least_risky_portfolio(folder, rates):
     assert_allclose(ours, [returns.mean(), returns.max(), returns.min()], rtol=1e-6)  # it holds 13-month bonds alone
 
 
+@pytest.mark.slow
 def test_an_affine_model_and_a_discount_basis_on_another_panel(monkeypatch):
     """With every affine parameter given, nothing is searched, and forecasts in and out of sample are the same."""
     model = jc.get_model("essentially-affine", risk="diagonal", exact=(1, 2, 10))

@@ -33,6 +33,7 @@ def assert_near(tables, rows, tolerance):
     assert_allclose(ours, printed, rtol=0, atol=tolerance, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_the_paper_of_2018(replicate):
     rows = replicate("cfw2018", "libor_swap_1995_2015")
     assert_near(rows("table-1"), slice(None), 0.001)
@@ -43,6 +44,7 @@ def test_the_paper_of_2018(replicate):
     assert_near(rows("table-6-h1"), ["n=10"], 0.3)
 
 
+@pytest.mark.slow
 def test_the_working_paper(replicate):
     rows = replicate("cfw-working-paper", "libor_swap_1995_2007")
     assert_allclose(rows("table-2")[0].loc[["n=1", "n=3"], "vuong"], [47.9, 20.7], atol=0.1)

@@ -83,6 +83,7 @@ def test_samples_as_long_as_his_get_his_windows(zeros, dates, windows):
     assert [origin + 1 for stretch in stretches for origin in stretch.origins] == list(range(dates // 2, dates))
 
 
+@pytest.mark.slow
 def test_the_quick_tables_equal_the_references(euro, trials, replicate):
     table = replicate(trials)
     printed = pd.concat([table("table-2", 2), table("table-5", 2)])["estimate"]
@@ -108,6 +109,7 @@ def test_the_quick_tables_equal_the_references(euro, trials, replicate):
     assert set(verdicts.filter(like="q leads", axis=0)["verdict"]) == {"not tested"}
 
 
+@pytest.mark.slow
 def test_forecasts_are_scored_against_the_next_dates_rates(euro, trials, replicate):
     table, rates = replicate(trials), euro.rates.to_numpy()
 
@@ -127,6 +129,7 @@ def test_forecasts_are_scored_against_the_next_dates_rates(euro, trials, replica
     assert_allclose(correlation.astype(float), np.corrcoef(moves.T)[0], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_failed_fit_loses_no_table_and_an_unconverged_one_is_flagged(euro, trials, replicate):
     test = trials[A1].forecasts[OUT]
     stopped = {OUT: dataclasses.replace(test, estimates=test.estimates.assign(converged=False))}
@@ -140,6 +143,7 @@ def test_a_failed_fit_loses_no_table_and_an_unconverged_one_is_flagged(euro, tri
     assert set(verdicts.filter(like="Chains of 5", axis=0)["evidence"]) == {"A fit could not be made."}
 
 
+@pytest.mark.slow
 def test_a_long_sample_is_forecast_from_two_rolling_windows(shared):
     quarters = shared.panel("us_zero_weekly").rates[["1y", "5y", "10y"]].resample("QE").last()
     panel, entrant = jc.Panel.from_frame(quarters), Entrant("q", 2, "truncated")
@@ -156,6 +160,7 @@ def test_a_long_sample_is_forecast_from_two_rolling_windows(shared):
     ("statistic", "significant", "verdicts"),
     [(9, True, ["holds", "does not hold"]), (-9, True, ["does not hold", "holds"]), (2, False, ["does not hold"] * 2)],
 )
+@pytest.mark.slow
 def test_a_claim_needs_a_significant_test_in_its_own_direction(euro, trials, statistic, significant, verdicts):
     test = realdon_tables.tests(trials, OUT).assign(hac=statistic, significant=significant)
     likelihoods, accuracy = realdon_tables.likelihoods(trials), realdon_tables.accuracy(trials, euro)

@@ -12,6 +12,8 @@ import jaxcascade as jc
 from tests import chromium
 from tests.report.awkward import FILE, LABELS, NOTE, SCRIPT
 
+pytestmark = pytest.mark.slow
+
 PHONE, DESKTOP = 390, 1280
 KINDS = ("fit", "backtest", "sweep")
 

@@ -101,7 +101,9 @@ def climbers(panel, backend):
     space = search_space(model, None, None)
     for dates, change in [(160, {}), (100, {"kappa1": 1.0, "sigma_e": 1.0}), (130, {"sigma": 99.0})]:
         window = dataclasses.replace(panel, rates=panel.rates[:dates])
-        likelihood = Likelihood(model, sample_of(model, window, Automatic(backend=backend), Padding(3, 160, True)), space.coordinates)
+        likelihood = Likelihood(
+            model, sample_of(model, window, Automatic(backend=backend), Padding(3, 160, True)), space.coordinates
+        )
         yield window, space, likelihood, space.point(TRUTH | change)
 
 

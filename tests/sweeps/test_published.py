@@ -6,6 +6,8 @@ import jaxcascade as jc
 from benchmarks.sweeps import BOUNDS, PANEL, authors_fits
 from jaxcascade import reference
 
+pytestmark = pytest.mark.slow
+
 
 def test_padded_counts_that_start_from_their_neighbours_reach_the_best_known_optima(shared):
     """Nine factors peak at a theta of 0.2, far from eight's."""
