@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.runtime import Compiled, Tuning
 
 
 class _Layout(NamedTuple):
@@ -49,4 +49,6 @@ class Packed:
             return jnp.concatenate(jax.tree.leaves(function(*layout.unpack(vector))), axis=None, dtype=float)
 
         with jax.enable_x64():
-            return Compiled(packed), _Layout.of(*jax.tree.flatten(jax.eval_shape(function, *args)))
+            return Compiled(packed, tuning=lambda _: Tuning(plain=True)), _Layout.of(
+                *jax.tree.flatten(jax.eval_shape(function, *args))
+            )

@@ -1,5 +1,7 @@
 """The entry point: the commands, and how errors and warnings reach the terminal."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -53,6 +55,10 @@ def _print_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input is one message and exit status 2."""
+    if arguments is None:  # the process is ours
+        # The collector would walk the libraries' objects again and again as they load, and once more at the exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _print_warning
         try:

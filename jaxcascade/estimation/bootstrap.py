@@ -12,12 +12,12 @@ import numpy as np
 from jaxtyping import Array
 from scipy.interpolate import CubicSpline
 
-from jaxcascade._backend.runtime import Compiled
+from jaxcascade._backend.runtime import Compiled, Tuning
 from jaxcascade.kernels import LinearQuotes
 from jaxcascade.kernels.quotes import Quotes, linearise, quoted
 
 _NEWTON_STEPS = 4
-_AT_ONCE = 8  # dates in a call: one program serves every length, and a window's new dates cost little
+_AT_ONCE = 256  # the most dates in a call, so that one program serves every length
 _MOST_KEPT = 50_000  # dates
 
 
@@ -47,8 +47,9 @@ class _Curves:
         known, keys = self._known, _row_bytes(rates)
         new = [i for i, key in enumerate(keys) if key not in known]
         for first in range(0, len(new), _AT_ONCE):
-            dates = np.resize(new[first : first + _AT_ONCE], _AT_ONCE)
-            fitted = np.hstack(_bootstrap(rates[dates], rates[dates][:, self._columns], quotes, self.basis))
+            dates = new[first : first + _AT_ONCE]
+            rows, count = rates[np.resize(dates, _AT_ONCE)], np.asarray(len(dates))
+            fitted = np.hstack(_bootstrap(rows, rows[:, self._columns], quotes, self.basis, count))[:count]
             known.update(zip((keys[i] for i in dates), _row_bytes(fitted), strict=True))
         rows = np.frombuffer(b"".join(map(known.__getitem__, keys))).reshape(len(rates), -1)
         return np.hsplit(rows, [len(self._columns)])
@@ -64,11 +65,11 @@ def _curves(grid: tuple[float, ...], maturities: tuple[float, ...], quotes_key: 
     return _Curves(np.array(grid), np.array(maturities))
 
 
-def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array) -> tuple[Array, Array]:
-    """Fit each date's zero yields at the knots by Gauss–Newton."""
+def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array, count: Array) -> tuple[Array, Array]:
+    """Fit the zero yields at the knots by Gauss–Newton, on each of the first `count` dates."""
 
-    def one_date(date: tuple[Array, Array]) -> tuple[Array, Array]:
-        observed, guess = date
+    def one_date(date: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+        observed, guess = rates[date], guesses[date]
 
         def improve(carry: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, Array, Array], None]:
             trial, best, best_miss = carry
@@ -79,13 +80,14 @@ def bootstrap(rates: Array, guesses: Array, quotes: Quotes, basis: Array) -> tup
             return (trial + step, jnp.where(better, trial, best), jnp.where(better, miss, best_miss)), None
 
         first = (guess, guess, jnp.full_like(observed, jnp.inf))
-        return jax.lax.scan(improve, first, length=_NEWTON_STEPS)[0][1:]
+        _, best, miss = jax.lax.scan(improve, first, length=_NEWTON_STEPS)[0]
+        return found[0].at[date].set(best), found[1].at[date].set(miss)
 
-    return jax.lax.map(one_date, (rates, guesses))
+    return jax.lax.fori_loop(0, count, one_date, (guesses, rates))
 
 
 def tangent(quotes: Quotes, log_prices: Array) -> LinearQuotes:
     return LinearQuotes(quotes.maturities, jax.jacrev(quoted, argnums=1)(quotes, log_prices).T)
 
 
-_bootstrap, _tangent = Compiled(bootstrap), Compiled(tangent)
+_bootstrap, _tangent = (Compiled(f, tuning=lambda *_: Tuning(plain=True)) for f in (bootstrap, tangent))

@@ -75,7 +75,7 @@ def test_batched_errors_the_smoother_and_the_bootstrap_lower_for_cuda(swaps):
     assert cuda_calls(batched.curvatures, pair((one, np.eye(3, 6))))
     cuda_calls(objective.smoothed_factors, *one)
     quotes, rates = one.sample.quotes, one.sample.rates[:2]
-    assert cuda_calls(bootstrap, rates, rates, quotes, np.ones((len(quotes.maturities), 7)))
+    assert cuda_calls(bootstrap, rates, rates, quotes, np.ones((len(quotes.maturities), 7)), np.asarray(2))
 
 
 def test_asking_for_a_gpu_where_there_is_none_says_what_to_install(zeros, tmp_path):
