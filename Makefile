@@ -4,7 +4,7 @@ COMPILED ?= $(CURDIR)/.venv/compiled
 CACHED := JAX_COMPILATION_CACHE_DIR="$(COMPILED)" JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3
 BENCHMARKS := $(addprefix bench-,sweeps optima models search coverage scale reading premia scenarios commands)
 NATIVE := CMakeLists.txt $(wildcard native/*)
-INSTALL := SKBUILD_BUILD_DIR=.venv/build $(BIN)/python -m pip install --quiet --editable
+INSTALL := SKBUILD_BUILD_DIR=.venv/build $(BIN)/python -m pip install --quiet --no-compile --editable
 PYTEST := OPENBLAS_NUM_THREADS=1 $(CACHED) $(BIN)/pytest -n 2 --dist loadfile
 
 .PHONY: demo notebooks test test-slow lint bench $(BENCHMARKS) clean

@@ -140,7 +140,7 @@ def for_batch(filters: Iterable[Filter]) -> Filter:
 
 
 def _refusal(obstacle: str) -> InputError:
-    return InputError(f'The native backend cannot serve, since {obstacle}. Or choose the backend "auto".')
+    return InputError(f'The native backend cannot serve, since {obstacle}. The backend "auto" would use XLA.')
 
 
 @functools.cache

@@ -60,6 +60,7 @@ def expected_rates(name, state, steps, dt=DT):
 
 
 @every_priced_model
+@pytest.mark.slow
 def test_each_part_of_a_yield_is_what_its_definition_says(name):
     params, state = CASES[name]
     whole, expected, premium, convexity = ours(name)[0][:, 0] * YEARS / 100

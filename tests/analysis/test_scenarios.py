@@ -33,6 +33,7 @@ def pricing_errors(name, neutral, paths):
 
 
 @pytest.mark.parametrize("name", [name for name, family in MODELS.items() if family.has_q_measure])
+@pytest.mark.slow
 def test_discounted_payoffs_average_to_the_models_prices_under_q_and_not_under_p(name):
     assert pricing_errors(name, True, PATHS).max() < 4
     assert pricing_errors(name, False, PATHS // 5).max() > 8

@@ -32,8 +32,7 @@ from tests.simulated import LABELS, TRUTH, with_holes
 MODEL = jc.Cascade(3)
 KINDS = ["simple", "zero", "zero-annual", "par", "zero", "par", "par"]
 FILTERED = [name for name, family in MODELS.items() if not family.two_step]
-# One of each kind of dynamics, prices and start. The other pairs are slow tests.
-QUICK = {("cascade", "kalman"), ("cascade", "unscented"), ("a1", "extended"), ("q", "truncated")}
+QUICK = {("cascade", "kalman"), ("a1", "extended")}  # one for each native pricing recursion; the others are slow
 PAIRS = [
     pytest.param(name, filter, marks=[] if (name, filter) in QUICK else pytest.mark.slow)
     for name in FILTERED
@@ -77,7 +76,7 @@ def test_a_fit_is_the_same_on_both_and_says_which_ran(swaps, tmp_path):
         assert f"unscented, {backend} backend" in result.summary()
 
 
-@pytest.mark.parametrize("backend", ["native", "xla"])
+@pytest.mark.parametrize("backend", ["native", pytest.param("xla", marks=pytest.mark.slow)])
 def test_batches_sweeps_and_backtests_take_a_backend(zeros, backend, tmp_path):
     batch = jc.loglik_batch(MODEL, zeros, [TRUTH] * 2, backend=backend)
     assert_allclose(batch.llf, jc.loglik(MODEL, zeros, TRUTH), rtol=1e-10)

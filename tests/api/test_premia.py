@@ -214,6 +214,7 @@ def test_an_own_models_band_follows_the_parameters_through_the_filter():
 
 
 @pytest.mark.parametrize("name", ["a1", "q"])
+@pytest.mark.slow
 def test_a_nonlinear_models_band_equals_differences_of_refiltering(name):
     """Pricing errors of one basis point leave the filter almost no error of its own."""
     model = jc.get_model(name, 3)

@@ -133,7 +133,7 @@ def check_three_members_on(devices, backend, memory):
         assert reference.fit(3, window, params)[1] < state.value + 1e-3
 
 
-@pytest.mark.parametrize(("backend", "memory"), [("xla", 2**20), ("native", 2**17)])
+@pytest.mark.parametrize(("backend", "memory"), [pytest.param("xla", 2**20, marks=pytest.mark.slow), ("native", 2**17)])
 def test_batches_are_sharded_over_several_devices(backend, memory):
     code = (
         "import jax; from tests.sweeps.test_devices import check_three_members_on as check;"
