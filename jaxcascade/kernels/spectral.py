@@ -20,7 +20,7 @@ from jaxcascade.kernels.diffusion import Diffusion, bond_loadings, discretise
 from jaxcascade.kernels.dynamics import LinearDynamics
 from jaxcascade.kernels.linalg import product, symmetric
 
-_LEAST_SPEED, _LARGEST_ENTRY = 1e-3, 30.0  # of an eigenvector; many factors reach it at a ratio of 1.42
+_LEAST_SPEED, _LARGEST_ENTRY = 5e-3, 30.0  # of an eigenvector; many factors reach it at a ratio of 1.42
 
 Result = TypeVar("Result")
 

@@ -30,7 +30,8 @@ def doubled(params):
 
 def test_closed_forms_equal_the_doublings_on_both_sides_of_their_limits():
     both = jax.jit(lambda params: (closed(params), doubled(params)))
-    for kappa1, b in itertools.product([1e-7, 9e-4, 1.1e-3, 0.05, 2.0], [1 + 1e-6, 1.1, 1.4, 1.43, 1.8, 6.0, 1e4]):
+    speeds = [1e-7, 9e-4, 1.1e-3, 4.9e-3, 5.1e-3, 0.05, 2.0]
+    for kappa1, b in itertools.product(speeds, [1 + 1e-6, 1.1, 1.4, 1.43, 1.8, 6.0, 1e4]):
         assert_allclose(*both(TRUTH | {"kappa1": kappa1, "b": b}), rtol=0, atol=1e-12, equal_nan=False)
 
 
