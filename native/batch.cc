@@ -86,6 +86,25 @@ std::vector<Task> plan(const Form& form, std::vector<Member>& members) {
   return tasks;
 }
 
+// Counts the calls under way. Each has a core to itself, and a batch spreads only over those that are left.
+class Call {
+ public:
+  Call() : others_(count()++) {}
+  ~Call() { --count(); }
+  Call(const Call&) = delete;
+  Call& operator=(const Call&) = delete;
+
+  std::int64_t share_of(int threads) const { return threads / (others_ + 1); }
+
+ private:
+  static std::atomic<int>& count() {
+    static std::atomic<int> calls{0};
+    return calls;
+  }
+
+  const int others_;
+};
+
 // On threads of its own, since waiting on XLA's pool from inside that pool can deadlock.
 template <class Item, class Function>
 void for_each(const std::vector<Item>& items, std::int64_t threads, Function function) {
@@ -119,12 +138,14 @@ void run(const Form& form, std::vector<Member> members, int threads) {
   const std::size_t room = std::clamp(kAllTapes / std::max(threads, 1), kLeastTape, kAllTapes / 2);
   std::int64_t dates = 0;
   for (const Member& member : members) dates += member.stop;
-  for_each(plan(form, members), std::min<std::int64_t>(threads, dates / kDatesWorthAThread),
+  const Call call;
+  for_each(plan(form, members), std::min(call.share_of(threads), dates / kDatesWorthAThread),
            [&](const Task& task) { task.run(form, room); });
 }
 
 void run(const std::vector<Pricing>& members, int threads) {
-  for_each(members, std::min<std::int64_t>(threads, members.size() / kPricingsWorthAThread),
+  const Call call;
+  for_each(members, std::min<std::int64_t>(call.share_of(threads), members.size() / kPricingsWorthAThread),
            [](const Pricing& member) { member.tangent ? evaluate<Dual<double>>(member) : evaluate<double>(member); });
 }
 

@@ -1,6 +1,7 @@
 // Where matrices live: each on the heap, or side by side in a block that later calls use again.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <mutex>
@@ -14,6 +15,12 @@
 #include "matrix.h"
 
 namespace jaxcascade {
+
+#ifdef NDEBUG
+constexpr bool kReuses = true;
+#else
+constexpr bool kReuses = false;  // so that a sanitiser sees a matrix that is used after its end
+#endif
 
 // Packs that begin a cache line. Each thread keeps some small blocks for reuse, since to allocate a small matrix
 // costs as much as to multiply it.
@@ -40,11 +47,6 @@ class Memory {
 
  private:
   static constexpr std::size_t kLine = 64;
-#ifdef NDEBUG
-  static constexpr bool kReuses = true;
-#else
-  static constexpr bool kReuses = false;  // so that a sanitiser sees a matrix that is used after its end
-#endif
 
   using Bytes = std::unique_ptr<std::byte[]>;
   struct FreeList {
@@ -104,13 +106,21 @@ class Borrowed {
   explicit Borrowed(std::size_t packs) {
     {
       const std::lock_guard<std::mutex> guard(spare().lock);
-      if (!spare().blocks.empty()) {
-        block_ = std::move(spare().blocks.back());
-        spare().blocks.pop_back();
+      std::vector<Block>& blocks = spare().blocks;
+      // The smallest that is large enough, which leaves the large ones to long tapes; or else the largest, to replace.
+      const auto misfit = [&](const Block& block) {
+        return std::pair(block.packs < packs, block.packs < packs ? packs - block.packs : block.packs - packs);
+      };
+      const auto best = std::min_element(blocks.begin(), blocks.end(),
+                                         [&](const Block& a, const Block& b) { return misfit(a) < misfit(b); });
+      if (best != blocks.end()) {
+        block_ = std::move(*best);
+        blocks.erase(best);
       }
     }
     if (block_.packs == 0 || block_.packs < packs) {
-      block_ = {Memory(packs), packs};
+      const std::size_t room = kReuses ? packs + packs / 2 : packs;  // for the longer windows that follow
+      block_ = {Memory(room), room};
       ask_for_large_pages();
     }
   }

@@ -171,8 +171,9 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 def _compiler_options(tuning: Tuning) -> dict[str, Any]:
     wanted = dict(_CPU_OPTIONS)
-    for is_chosen, options in zip(tuning[:3], (_GENERATED_PRODUCTS, _ONE_THREAD, _PLAIN), strict=True):
-        wanted |= options if is_chosen else {}
+    wanted |= _GENERATED_PRODUCTS if tuning.generated else {}
+    wanted |= _ONE_THREAD if tuning.one_thread else {}
+    wanted |= _PLAIN if tuning.plain else {}
     return dict(option for option in wanted.items() if option in _known_options())
 
 

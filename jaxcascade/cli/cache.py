@@ -13,8 +13,9 @@ def enable_cache() -> None:
     from jaxcascade._backend import disk_cache
 
     try:
-        cache_folder()
+        folder = cache_folder()
     except OSError as error:
         print(f"Note: no compilation cache ({error}). Set JAXCASCADE_CACHE to a folder.", file=sys.stderr)
     else:
-        cache_scope.enter_context(disk_cache.enable_cache())
+        if folder:
+            cache_scope.enter_context(disk_cache.enable_cache(folder))

@@ -42,7 +42,7 @@ class Evaluation(NamedTuple):
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A model's log likelihood on a sample. A `penalty` is added only in `value_and_gradient` and `advance`."""
+    """A model's log likelihood on a sample. A `penalty` is added only in the methods of a `Maximand`."""
 
     model: Model
     sample: Sample
@@ -67,6 +67,9 @@ class Likelihood:
     def value_and_gradient(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = self.runner.value_and_gradient(self.arguments(point))
         return self.penalty.add(point, value, gradient) if self.penalty else (value, gradient)
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        return self.value_and_gradient(points)[1]
 
     def advance(self, problem: Problem, state: State, steps: int) -> State:
         """Take the optimiser up to that many steps further."""

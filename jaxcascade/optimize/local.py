@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcascade._backend.runtime import Compiled, Tuning
 from jaxcascade.optimize import bfgs
-from jaxcascade.optimize.problem import Box, Evaluate, Maximand
+from jaxcascade.optimize.problem import Box, Maximand
 from jaxcascade.optimize.ridge import LEAST_CURVATURE, follow_ridge
 
 _begin = Compiled(bfgs.begin, "begin", lambda *_: Tuning(plain=True))
@@ -56,9 +56,8 @@ def maximise(function: Maximand, space: Box, start: LocalMaximum, tolerance: flo
     while np.isfinite(here.value):
         is_fresh = root is None
         if root is None:
-            root = inverse_hessian_root(
-                finite_difference_hessian(function.value_and_gradient, space, here.point, here.gradient), space.fixed
-            )
+            hessian = finite_difference_hessian(function, space, here.point, here.gradient)
+            root = inverse_hessian_root(hessian, space.fixed)
         problem = bfgs_problem(space, root, tolerance)
         state = _begin(problem, here.point, np.asarray(here.value), here.gradient)
         if steps > 0 and state.status == bfgs.RUNNING:
@@ -82,10 +81,8 @@ def maximise_fully(function: Maximand, space: Box, start: LocalMaximum, toleranc
     here = maximise(function, space, start, tolerance, _REFRESH * space.size)
     if here.converged or not np.isfinite(here.value):
         return here
-    hessian = finite_difference_hessian(function.value_and_gradient, space, here.point, here.gradient)
-    point, hessian, predicted_gain = follow_ridge(
-        function.value_and_gradient, space, here.point, hessian, tolerance, _RIDGE_STEPS
-    )
+    hessian = finite_difference_hessian(function, space, here.point, here.gradient)
+    point, hessian, predicted_gain = follow_ridge(function, space, here.point, hessian, tolerance, _RIDGE_STEPS)
     maximum = start_at(function, point, inverse_hessian_root(hessian, space.fixed))
     return dataclasses.replace(maximum, predicted_gain=predicted_gain, converged=predicted_gain <= tolerance)
 
@@ -94,14 +91,16 @@ def bfgs_problem(space: Box, root: np.ndarray, tolerance: float) -> bfgs.Problem
     return bfgs.Problem(space.lower, space.upper, space.longest_step, root, np.asarray(tolerance))
 
 
-def finite_difference_hessian(evaluate: Evaluate, space: Box, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+def finite_difference_hessian(function: Maximand, space: Box, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     """Difference the exact gradient, at one point or at each of a batch. This is only accurate enough to steer."""
-    size = point.shape[-1]
+    size, free = point.shape[-1], np.flatnonzero(~space.fixed)
     hessian = np.zeros((*point.shape, size))
-    for i in np.flatnonzero(~space.fixed):
-        step = np.where(point[..., i, None] + _DIFFERENCE_STEP <= space.upper[i], _DIFFERENCE_STEP, -_DIFFERENCE_STEP)
-        with np.errstate(invalid="ignore", over="ignore"):
-            hessian[..., i, :] = (evaluate(point + step * np.eye(size)[i])[1] - gradient) / step
+    if not len(free):
+        return hessian
+    steps = np.where(point + _DIFFERENCE_STEP <= space.upper, _DIFFERENCE_STEP, -_DIFFERENCE_STEP)
+    with np.errstate(invalid="ignore", over="ignore"):
+        beside = function.gradients(np.array([point + steps * axis for axis in np.eye(size)[free]]))
+        hessian[..., free, :] = np.moveaxis(beside - gradient, 0, -2) / steps[..., free, None]
     hessian = np.nan_to_num(hessian, posinf=0.0, neginf=0.0)
     return hessian / 2 + hessian.swapaxes(-1, -2) / 2
 

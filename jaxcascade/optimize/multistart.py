@@ -9,7 +9,7 @@ from jaxcascade._backend.runtime import Compiled, Tuning
 from jaxcascade._backend.threads import Workers
 from jaxcascade.optimize import bfgs
 from jaxcascade.optimize.local import bfgs_problem, finite_difference_hessian, inverse_hessian_root
-from jaxcascade.optimize.problem import Box, Evaluate
+from jaxcascade.optimize.problem import Box, Evaluate, Function
 
 _WIDTH = 32  # of every batch, so that one program serves them all
 _STEPS, _CONTINUED, _TOLERANCE = 24, 64, 0.05
@@ -39,7 +39,7 @@ def multistart(
 def _run_batch(evaluate: Evaluate, space: Box, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Run BFGS on one batch. A member whose value is not finite stays where it is, and affects no other."""
     values, gradients = evaluate(points)
-    hessians = finite_difference_hessian(evaluate, space, points, gradients)
+    hessians = finite_difference_hessian(Function(evaluate), space, points, gradients)
     problem = bfgs_problem(
         space, np.array([inverse_hessian_root(hessian, space.fixed) for hessian in hessians]), _TOLERANCE
     )

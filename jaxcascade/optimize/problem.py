@@ -54,6 +54,9 @@ class Maximand(Protocol):
 
     def value_and_gradient(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        """Compute the gradient at each row. There are no more rows than coordinates."""
+
     def advance(self, problem: Problem, state: State, steps: int) -> State:
         """Take up to that many BFGS steps."""
 
@@ -67,6 +70,9 @@ class Function:
     def value_and_gradient(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = self.evaluate(point)
         return np.asarray(value, float), np.asarray(gradient, float)
+
+    def gradients(self, points: np.ndarray) -> np.ndarray:
+        return np.array([self.value_and_gradient(point)[1] for point in points])
 
     def advance(self, problem: Problem, state: State, steps: int) -> State:
         for _ in range(steps):

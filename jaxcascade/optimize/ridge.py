@@ -7,7 +7,7 @@ back to the ridge before it is accepted or rejected.
 
 import numpy as np
 
-from jaxcascade.optimize.problem import Box, Evaluate
+from jaxcascade.optimize.problem import Box, Evaluate, Maximand
 
 LEAST_CURVATURE = 1e-2  # smaller curvatures are raised to this
 
@@ -19,13 +19,14 @@ _NEGLIGIBLE = 3  # this many steps in a row that gain less than the tolerance en
 
 @np.errstate(over="ignore", invalid="ignore")  # beside an explosive point; such a step fails its comparison
 def follow_ridge(
-    evaluate: Evaluate, space: Box, point: np.ndarray, hessian: np.ndarray, tolerance: float, steps: int
+    function: Maximand, space: Box, point: np.ndarray, hessian: np.ndarray, tolerance: float, steps: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Maximise along the ridge. Return the point, the Hessian near it, and a Newton step's predicted gain there."""
+    evaluate = function.value_and_gradient
     value, gradient = evaluate(point)
     damping, predicted_gain, idle = _FIRST_DAMPING, np.inf, 0
     for _ in range(steps):
-        renewed = _hessian_along_axes(evaluate, space, point, gradient, hessian)
+        renewed = _hessian_along_axes(function, space, point, gradient, hessian)
         if not np.isfinite(renewed).all():
             break
         hessian = renewed
@@ -73,14 +74,13 @@ def _return_to_ridge(
 
 
 def _hessian_along_axes(
-    evaluate: Evaluate, space: Box, point: np.ndarray, gradient: np.ndarray, earlier: np.ndarray
+    function: Maximand, space: Box, point: np.ndarray, gradient: np.ndarray, earlier: np.ndarray
 ) -> np.ndarray:
     """Difference the gradient along an earlier Hessian's axes. Along the coordinates, small curvatures are lost."""
     curvatures, axes = _principal(earlier, ~space.fixed)
-    rows = []
-    for curvature, axis in zip(curvatures, axes.T, strict=True):
-        length = min(_LONGEST_DIFFERENCE, _DIFFERENCE_STEP / np.sqrt(curvature))
-        rows.append(np.nan_to_num(evaluate(point + length * axis)[1] - gradient, posinf=0, neginf=0) @ axes / length)
+    lengths = np.minimum(_LONGEST_DIFFERENCE, _DIFFERENCE_STEP / np.sqrt(curvatures))[:, None]
+    changes = function.gradients(point + lengths * axes.T) - gradient
+    rows = np.nan_to_num(changes, posinf=0, neginf=0) @ axes / lengths
     by_stiffer = np.triu(rows)  # of the two estimates of each entry, the one from the shorter step
     return axes @ (by_stiffer + np.triu(by_stiffer, 1).T) @ axes.T
 

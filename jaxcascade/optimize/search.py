@@ -24,7 +24,7 @@ _ROUGH, _LEVEL, _FINE = 0.05, 2e-3, 1e-4
 _MOST_BASINS, _FEW_BASINS, _MOST_HOPS = 8, 4, 4
 # The surrogate's maxima differ from the true ones by tens of units, and a Newton step's prediction of a true
 # maximum errs by a share of the gain. Outside these margins a basin is listed, but not polished.
-_SURROGATE_MARGIN, _PREDICTION_MARGIN, _GAIN_MULTIPLE = 250.0, 3.0, 2.0
+SURROGATE_MARGIN, _PREDICTION_MARGIN, _GAIN_MULTIPLE = 250.0, 3.0, 2.0
 _RIDGE_MARGIN = 10.0
 _LEADING_MARGIN = 40.0  # basin hopping starts from those this near the best
 _MOST_PROFILED, _PROFILE_MARGIN, _PEAK_MARGIN = 3, 20.0, 8.0
@@ -46,7 +46,6 @@ class Search(Generic[Space]):
     space: Space
     workers: Workers
     progress: Progress
-    margin: float = _SURROGATE_MARGIN  # a basin further below the best is maximised only roughly
 
     def explore(self, surrogate: Maximand, starts: list[np.ndarray], at_once: int, stop_early: bool) -> list[Basin]:
         """Find the surrogate's basins, best first. With `stop_early`, stop once several starts reach the best."""
@@ -77,7 +76,7 @@ class Search(Generic[Space]):
 
     def shortlist(self, basins: list[Basin]) -> list[Basin]:
         """Keep the basins that could hold the true function's global maximum."""
-        floor, most = basins[0].maximum.value - _SURROGATE_MARGIN, _FEW_BASINS if self.space.is_large else _MOST_BASINS
+        floor, most = basins[0].maximum.value - SURROGATE_MARGIN, _FEW_BASINS if self.space.is_large else _MOST_BASINS
         return [basin for basin in basins[:most] if basin.maximum.value >= floor]
 
     def polish(self, function: Maximand, basins: list[Basin]) -> list[Basin]:
@@ -155,7 +154,7 @@ class Search(Generic[Space]):
             return basin.at(maximise_fully(surrogate, self.space, dataclasses.replace(basin.maximum, root=None), _FINE))
 
         basins = _merge([*known, *self._each(stage, rough, starts, sum(basin.hits for basin in known) * hits)])
-        floor = basins[0].maximum.value - self.margin
+        floor = basins[0].maximum.value - SURROGATE_MARGIN
         if self.space.is_large:
             floor = max(floor, basins[:_FEW_BASINS][-1].maximum.value)
         return _merge(self.workers.map(finish, basins))

@@ -14,14 +14,13 @@ from jaxcascade.estimation.search.starts import draw_starts, shared_starts
 from jaxcascade.estimation.search.strategy import Strategy, Task
 from jaxcascade.models import lower_bound
 from jaxcascade.optimize.local import STEPS, LocalMaximum, maximise, start_at
-from jaxcascade.optimize.search import Basin, same_maximum
+from jaxcascade.optimize.search import SURROGATE_MARGIN, Basin, same_maximum
 from jaxcascade.sweeps.stretch import Stretch
 from jaxcascade.sweeps.track import LARGE_GAIN, ROUGH, TOLERANCE, ModeFollower, Track, quadratic_loss
 
 # In log likelihood.
 _GAIN_BEFORE_HOPPING = 12.0  # once the best mode's gains add up to this, new modes may have formed
 _NEAR_BEST, _NEAR_AFTER_SLIDE = 3.0, 40.0  # a mode predicted this near the best gets the true likelihood
-_FARTHEST = 250.0  # a mode this far below the best is dropped
 _LEAST_DRIFT, _CAUTION = 0.5, 3.0  # a lower mode is skipped for gap / (caution × drift a date) dates
 _LEAST_WATCHED_DRIFT, _NEAR_WATCHED = 0.05, 0.3  # the same for one whose gap each new date's terms bring up to date
 _LEVEL, _SLACK = 0.01, 20.0  # one mode's points are this near, plus a multiple of what they could still gain
@@ -38,14 +37,15 @@ class WarmStart:
 
     window: Window
     tracks: list[Track]  # best first
-    total_gain: float = 0.0  # of the best mode, with an allowance for each date, since new modes were last looked for
+    gained: float = 0.0  # by the best mode, since new modes were last looked for
+    moved: int = 0  # dates since then
 
 
 def first_warm_start(window: Window, maxima: list[LocalMaximum]) -> WarmStart:
     """Begin to follow a search's modes, which come best first."""
     gaps = [maxima[0].value - maximum.value for maximum in maxima[:_MOST_MODES]]
     tracks = [Track(maximum, profiled=not gap, gap=gap) for maximum, gap in zip(maxima, gaps, strict=False)]
-    return WarmStart(window, [track for track in tracks if track.gap < _FARTHEST])
+    return WarmStart(window, [track for track in tracks if track.gap < SURROGATE_MARGIN])
 
 
 def follow(strategy: Strategy, task: Task, warm_start: WarmStart, window: Window, renew: bool) -> WarmStart:
@@ -128,11 +128,12 @@ def _with_rivals(
     seen = [leader, *carried([track for track in rivals if is_due(track)])]
     seen += _with_raised_bound(strategy, task, follower, leader)
     skipping = [track for track in rivals if not is_due(track)]
-    total_gain = warm_start.total_gain + gain + _GAIN_BEFORE_HOPPING * moved / (_MOVE_BEFORE_HOPPING * window.dates)
-    if renew or total_gain > _GAIN_BEFORE_HOPPING:
-        seen = [dataclasses.replace(track, profiled=False) for track in seen] if renew else seen
+    total_gain, total_moved = warm_start.gained + gain, warm_start.moved + moved
+    if renew or total_gain / _GAIN_BEFORE_HOPPING + total_moved / (_MOVE_BEFORE_HOPPING * window.dates) > 1:
+        seen = [dataclasses.replace(track, profiled=False) for track in seen]  # new peaks form beside a mode too
         starts = _fresh_starts(strategy, task, window) if renew else []
-        seen, total_gain = seen + carried(_new_modes(task, follower, [*seen, *skipping], starts)), 0.0
+        seen += carried(_new_modes(task, follower, [*seen, *skipping], starts))
+        total_gain, total_moved = 0.0, 0
 
     best, *others = sorted(seen, key=lambda track: -track.maximum.value)
     if not best.profiled:
@@ -142,7 +143,7 @@ def _with_rivals(
             if basin.maximum is not best.maximum
         ]
         seen = [dataclasses.replace(best, profiled=True), *others, *(Track(peak, profiled=True) for peak in peaks)]
-    return WarmStart(window, _ranked(seen, skipping), total_gain)
+    return WarmStart(window, _ranked(seen, skipping), total_gain, total_moved)
 
 
 def _with_raised_bound(strategy: Strategy, task: Task, follower: ModeFollower, leader: Track) -> list[Track]:
@@ -169,7 +170,7 @@ def _fresh_starts(strategy: Strategy, task: Task, window: Window) -> list[np.nda
 
 def _new_modes(task: Task, follower: ModeFollower, known: list[Track], starts: list[np.ndarray]) -> list[Track]:
     """Find new modes of the surrogate, from these starts and by basin hopping from the best known one."""
-    search, space, surrogate = dataclasses.replace(task.search, margin=_FARTHEST), task.search.space, follower.surrogate
+    search, space, surrogate = task.search, task.search.space, follower.surrogate
     if not starts and not space.neighbours(known[0].maximum.point):
         return []
 
@@ -179,7 +180,9 @@ def _new_modes(task: Task, follower: ModeFollower, known: list[Track], starts: l
 
     old = sorted(search.workers.map(on_surrogate, known), key=lambda basin: -basin.maximum.value)
     basins = search.hop(surrogate, search.add(surrogate, old, starts, "Searching", hits=1), space.neighbours, most=1)
-    near = [basin.maximum for basin in basins[:_MOST_MODES] if basin.maximum.value > old[0].maximum.value - _FARTHEST]
+    near = [
+        basin.maximum for basin in basins[:_MOST_MODES] if basin.maximum.value > old[0].maximum.value - SURROGATE_MARGIN
+    ]
     return [Track(maximum) for maximum in near if not any(same_maximum(maximum, basin.maximum) for basin in old)]
 
 
@@ -192,7 +195,7 @@ def _ranked(seen: list[Track], skipping: list[Track]) -> list[Track]:
     best, *others = distinct
     kept = []
     for track in others:
-        if (gap := best.maximum.value - track.maximum.value) < _FARTHEST:
+        if (gap := best.maximum.value - track.maximum.value) < SURROGATE_MARGIN:
             drift = abs(gap - track.gap) / track.skipped if track.skipped else np.inf
             profiled = track.profiled and gap < _NEAR_BEST  # further down, the peaks beside it may be taken for it
             kept.append(dataclasses.replace(track, gap=gap, drift=drift, skipped=0, profiled=profiled))

@@ -35,7 +35,7 @@ _Pair = Field(min_length=2, max_length=2)
 
 # The names under which a store keeps each class's fields, in the fields' order. They are part of its format.
 _STORED_FIELDS: dict[type, tuple[str, ...]] = {
-    WarmStart: ("window", "tracks", "moved"),
+    WarmStart: ("window", "tracks", "moved", "dates_moved"),
     Track: ("summit", "guide", "age", "walked", "gap", "unseen", "drift", "place"),
     Correction: ("point", "offset", "slope", "creep", "bend", "misses"),
     LocalMaximum: ("point", "value", "gradient", "root", "promised", "converged", "ahead"),
@@ -184,4 +184,5 @@ def warm_start_from_record(record: dict[str, Any]) -> WarmStart:
         correction = stored["guide"] and build(Correction, stored["guide"])
         return build(Track, stored | {"summit": build(LocalMaximum, stored["summit"]), "guide": correction})
 
-    return WarmStart(Window(*record["window"]), [track(stored) for stored in record["tracks"]], record["moved"])
+    tracks = [track(stored) for stored in record["tracks"]]
+    return WarmStart(Window(*record["window"]), tracks, record["moved"], record.get("dates_moved", 0))

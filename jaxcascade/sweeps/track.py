@@ -139,10 +139,8 @@ class ModeFollower:
         true, approximate = start_at(self.likelihood, point), start_at(self.surrogate, point)
         if not np.isfinite(true.value + approximate.value):
             return None, None
-        hessian = finite_difference_hessian(self.likelihood.value_and_gradient, self.space, point, true.gradient)
-        gap = hessian - finite_difference_hessian(
-            self.surrogate.value_and_gradient, self.space, point, approximate.gradient
-        )
+        hessian = finite_difference_hessian(self.likelihood, self.space, point, true.gradient)
+        gap = hessian - finite_difference_hessian(self.surrogate, self.space, point, approximate.gradient)
         offset, slope = true.value - approximate.value, true.gradient - approximate.gradient
         root = inverse_hessian_root(hessian, self.space.fixed)
         return Correction(point, offset, slope, np.zeros_like(point), gap), root

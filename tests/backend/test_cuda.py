@@ -91,7 +91,7 @@ def test_no_models_gradient_calls_a_solver(name, zeros):
 )
 def test_the_batched_optimiser_calls_no_solver(name, filter, zeros, swaps):
     one = member(name, zeros if filter == "kalman" else swaps, filter, padded=True)
-    assert not ForCuda(stepping.maximise_batch, pair(stepping.evaluation_only(one))).library_calls
+    assert not ForCuda(stepping.maximise_batch, pair(stepping.evaluations(one))).library_calls
 
 
 def test_batched_errors_and_the_smoother_call_no_solver(swaps):
@@ -103,7 +103,7 @@ def test_batched_errors_and_the_smoother_call_no_solver(swaps):
 def test_the_programs_of_a_stretch_call_no_solver(swaps):
     one = member("cascade", swaps, padded=True)
     one = one._replace(point=np.tile(one.point, (2, 1)))
-    problem, settings = stepping.evaluation_only(one._replace(point=one.point[0])).problem, map(np.asarray, (3, True))
+    problem, settings = stepping.evaluations(one._replace(point=one.point[0])).problem, map(np.asarray, (3, True))
     batch = Prefixes(one, np.array([150, 160]), problem, *settings, one.point, np.eye(6))
     assert not ForCuda(batched.maxima_of_prefixes, pair(batch)).library_calls
     assert not ForCuda(batched.terms_at_points, pair(one)).library_calls

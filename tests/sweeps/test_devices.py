@@ -68,7 +68,7 @@ def check_three_members_on(devices, backend, memory):
     panel = jc.simulate_panel(jc.Cascade(3), TRUTH, ["libor_3m", "swap_2y", "swap_5y", "swap_10y"], 160, seed=2)
     members = list(maximisations(panel, backend))
     batches = Batches(devices, width=64, memory=memory)
-    places = batches.places(stepping.maximise_batch, stepping.evaluation_only(members[0][2].arguments(members[0][3])))
+    places = batches.places(stepping.maximise_batch, stepping.evaluations(members[0][2].arguments(members[0][3])))
     assert len(devices) <= places < 64
     with ThreadPoolExecutor(3) as pool:
         batcher = Batcher(batches)

@@ -18,7 +18,7 @@ from jaxcascade._backend.runtime import Compiled
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.programs import batched, stepping
 from jaxcascade.estimation.programs.prefixes import Prefixes, Reached
-from jaxcascade.estimation.programs.stepping import Arguments, Maximisation, Outcome, Penalty
+from jaxcascade.estimation.programs.stepping import Arguments, Outcome, Penalty
 from jaxcascade.optimize.bfgs import Problem, State
 
 Program = Callable[[Any], Any]
@@ -89,13 +89,10 @@ class Batcher:
         self._arrived = threading.Condition()
 
     def value_and_gradient(self, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
-        outcome = self._call(stepping.maximise_batch, stepping.evaluation_only(arguments))
-        return outcome.value, outcome.gradient
+        return stepping.evaluated(self._call(stepping.maximise_batch, stepping.evaluations(arguments)), arguments.point)
 
     def advance(self, arguments: Arguments, penalty: Penalty, problem: Problem, state: State, steps: int) -> State:
-        return self._call(
-            stepping.maximise_batch, Maximisation(arguments, penalty, problem, state, np.asarray(steps))
-        ).state
+        return self._call(stepping.maximise_batch, stepping.steps_from(arguments, penalty, problem, state, steps)).state
 
     def curvature(self, arguments: Arguments, directions: np.ndarray) -> Any:
         return self._call(batched.curvatures, (arguments, directions))
@@ -108,7 +105,7 @@ class Batcher:
 
     def prepare(self, arguments: Arguments, directions: np.ndarray | None = None) -> None:
         if directions is None:
-            self._batches.places(stepping.maximise_batch, stepping.evaluation_only(arguments))
+            self._batches.places(stepping.maximise_batch, stepping.evaluations(arguments))
         else:
             self._batches.places(batched.curvatures, (arguments, directions))
 
@@ -134,7 +131,7 @@ class Batcher:
             unfinished = []
             for call, result in zip(calls, results, strict=True):
                 if isinstance(result, Outcome) and stepping.goes_on(result):
-                    unfinished.append(_Call(call.member._replace(state=result.state, steps=result.steps), call.result))
+                    unfinished.append(_Call(call.member._replace(so_far=result), call.result))
                 else:
                     call.result.set_result(result)
             if unfinished:

@@ -8,7 +8,7 @@ from jaxcascade._backend.runtime import Compiled, interpreted
 from jaxcascade.estimation import objective
 from jaxcascade.estimation.programs import prefixes, stepping
 from jaxcascade.estimation.programs.prefixes import Prefixes, Reached
-from jaxcascade.estimation.programs.stepping import Arguments, Maximisation, Penalty
+from jaxcascade.estimation.programs.stepping import Arguments, Penalty
 from jaxcascade.optimize.bfgs import Problem, State
 
 _maximise = Compiled(stepping.maximise_one, "maximise", lambda maximisation: objective.tuning(*maximisation.arguments))
@@ -18,7 +18,8 @@ _terms = Compiled(prefixes.terms_at_points, "terms", lambda arguments: objective
 
 
 class Runner(Protocol):
-    def value_and_gradient(self, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]: ...
+    def value_and_gradient(self, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
+        """Evaluate at the point, or at each of its rows. It has no more rows than coordinates."""
 
     def advance(self, arguments: Arguments, penalty: Penalty, problem: Problem, state: State, steps: int) -> State:
         """Maximise the penalised likelihood, until BFGS stops or has taken that many steps."""
@@ -38,11 +39,10 @@ class _OneByOne:
     _maximise, _curvature = _maximise, _curvature
 
     def value_and_gradient(self, arguments: Arguments) -> tuple[np.ndarray, np.ndarray]:
-        outcome = self._maximise(stepping.evaluation_only(arguments))
-        return outcome.value, outcome.gradient
+        return stepping.evaluated(self._maximise(stepping.evaluations(arguments)), arguments.point)
 
     def advance(self, arguments: Arguments, penalty: Penalty, problem: Problem, state: State, steps: int) -> State:
-        return self._maximise(Maximisation(arguments, penalty, problem, state, np.asarray(steps))).state
+        return self._maximise(stepping.steps_from(arguments, penalty, problem, state, steps)).state
 
     def curvature(self, arguments: Arguments, directions: np.ndarray) -> Any:
         return self._curvature(*arguments, directions)
@@ -55,7 +55,7 @@ class _OneByOne:
 
     def prepare(self, arguments: Arguments, directions: np.ndarray | None = None) -> None:
         if directions is None:
-            self._maximise.prepare(stepping.evaluation_only(arguments))
+            self._maximise.prepare(stepping.evaluations(arguments))
         else:
             self._curvature.prepare(*arguments, directions)
 

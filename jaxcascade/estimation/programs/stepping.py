@@ -1,9 +1,11 @@
 """The likelihood and the optimiser in one program, so that many steps pass without a return to Python."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array
@@ -14,6 +16,8 @@ from jaxcascade.estimation.sample import Sample
 from jaxcascade.models import Model
 from jaxcascade.optimize import bfgs
 from jaxcascade.optimize.bfgs import Given, Problem, State
+
+_PROBING = -1  # a status beside those of BFGS: the steps evaluate given points
 
 
 class Arguments(NamedTuple):
@@ -34,8 +38,22 @@ class Penalty(NamedTuple):
         return cls(np.zeros(size), np.zeros((size, size)))
 
     def add(self, point: Any, value: Any, gradient: Any) -> tuple[Any, Any]:
-        change = self.hessian @ point
-        return value + (self.slope + change / 2) @ point, gradient + self.slope + change
+        """Add it to the value and the gradient at a point, or at each row."""
+        change = point @ self.hessian
+        return value + ((self.slope + change / 2) * point).sum(axis=-1), gradient + self.slope + change
+
+
+class Outcome(NamedTuple):
+    """How far a maximisation has come.
+
+    Attributes:
+        steps: How many it may still take.
+        probes: For `evaluations`, a point in each row, which its step replaces by the gradient and then the value.
+    """
+
+    state: State
+    steps: Given
+    probes: Given
 
 
 class Maximisation(NamedTuple):
@@ -44,17 +62,7 @@ class Maximisation(NamedTuple):
     arguments: Arguments  # their point is not used
     penalty: Penalty
     problem: Problem
-    state: State
-    steps: Given  # how many it may still take
-
-
-class Outcome(NamedTuple):
-    """The optimiser's state, the steps left, and the last value and gradient computed."""
-
-    state: State
-    steps: Array
-    value: Array
-    gradient: Array
+    so_far: Outcome
 
 
 for _result in (State, Outcome):  # so that a maximisation's compiled program can be cached on disk
@@ -75,24 +83,47 @@ def maximise_batch(maximisations: Maximisation) -> Outcome:
 
 
 def _maximise(step: Callable[[Maximisation, Outcome], Outcome], maximisation: Maximisation) -> Outcome:
-    first = Outcome(maximisation.state, maximisation.steps, maximisation.state.value, maximisation.state.gradient)
-    return lax.while_loop(lambda outcome: goes_on(outcome).all(), lambda outcome: step(maximisation, outcome), first)
+    return lax.while_loop(lambda now: goes_on(now).all(), lambda now: step(maximisation, now), maximisation.so_far)
 
 
 def _step(maximisation: Maximisation, outcome: Outcome) -> Outcome:
-    point = outcome.state.trial
+    is_probing, is_due = outcome.state.status == _PROBING, jnp.arange(len(outcome.probes)) == outcome.steps - 1
+    point = jnp.where(is_probing, jnp.where(is_due[:, None], outcome.probes[:, :-1], 0.0).sum(0), outcome.state.trial)
     value, gradient = jax.value_and_grad(objective.log_likelihood)(point, *maximisation.arguments[1:])
     state = bfgs.advance(maximisation.problem, outcome.state, *maximisation.penalty.add(point, value, gradient))
-    return Outcome(state, outcome.steps - 1, value, gradient)
+    probes = jnp.where(is_due[:, None], jnp.append(gradient, value), outcome.probes)
+    return Outcome(state._replace(status=jnp.where(is_probing, _PROBING, state.status)), outcome.steps - 1, probes)
 
 
 def goes_on(outcome: Outcome) -> Array:
-    return (outcome.state.status == bfgs.RUNNING) & (outcome.steps > 0)
+    return ((outcome.state.status == bfgs.RUNNING) | (outcome.state.status == _PROBING)) & (outcome.steps > 0)
 
 
-def evaluation_only(arguments: Arguments) -> Maximisation:
-    """Express an evaluation as a maximisation of one step, so that both share batches and one program."""
-    point, zero, eye = arguments.point, np.zeros(len(arguments.point)), np.eye(len(arguments.point))
-    problem = Problem(zero - np.inf, zero + np.inf, zero + 1, eye, np.zeros(()))
-    state = State(*map(np.asarray, (point, 0.0, zero, point, 1.0, eye, 0.0, bfgs.RUNNING)))  # type: ignore[arg-type]
-    return Maximisation(arguments, Penalty.none(len(point)), problem, state, np.asarray(1))
+def steps_from(arguments: Arguments, penalty: Penalty, problem: Problem, state: State, steps: int) -> Maximisation:
+    size = len(arguments.point)
+    return Maximisation(arguments, penalty, problem, Outcome(state, np.asarray(steps), np.zeros((size, size + 1))))
+
+
+def evaluations(arguments: Arguments) -> Maximisation:
+    """Express evaluations as a maximisation's steps, so that both share batches and one program.
+
+    The arguments' point may have several rows, up to its number of coordinates.
+    """
+    points = np.atleast_2d(arguments.point)
+    penalty, problem, state = _idle(points.shape[1])
+    maximisation = steps_from(arguments._replace(point=points[0]), penalty, problem, state, len(points))
+    maximisation.so_far.probes[: len(points), :-1] = points
+    return maximisation
+
+
+def evaluated(outcome: Outcome, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values and the gradients that `evaluations` found at a point, or at each row."""
+    rows = outcome.probes[: len(points)] if points.ndim == 2 else outcome.probes[0]
+    return rows[..., -1], rows[..., :-1]
+
+
+@functools.cache
+def _idle(size: int) -> tuple[Penalty, Problem, State]:
+    zero, eye = np.zeros(size), np.eye(size)
+    state = State(*map(np.asarray, (zero, 0.0, zero, zero, 1.0, eye, 0.0, _PROBING)))  # type: ignore[arg-type]
+    return Penalty.none(size), Problem(zero - np.inf, zero + np.inf, zero + 1, eye, np.zeros(())), state
