@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from benchmarks import shared
-from benchmarks.release import RELEASE, ROOT, Run, checkout, python
+from benchmarks.release import RELEASE, ROOT, FailedRunError, Run, checkout, python
 from benchmarks.timing import parse_with_device
 
 PANEL, FACTORS = "libor_swap_1995_2015", 10
@@ -129,7 +129,11 @@ def main() -> int:
     with checkout() as release, tempfile.TemporaryDirectory() as scratch:
         comparison = Comparison(release, Path(scratch), options.rounds)
         for part in dict.fromkeys(parts):
-            comparison.model(part) if part in MODELS else getattr(comparison, part)()
+            try:
+                comparison.model(part) if part in MODELS else getattr(comparison, part)()
+            except FailedRunError as error:  # the other parts still count
+                comparison.missed = True
+                print(error, flush=True)
     return int(comparison.missed)
 
 

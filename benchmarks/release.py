@@ -15,6 +15,10 @@ ROOT, RELEASE = Path(__file__).resolve().parents[1], "be39a9b"
 NOT_CONVERGED = 1  # a command's exit status
 
 
+class FailedRunError(Exception):
+    """A process ended with an error, or was killed."""
+
+
 class Run(NamedTuple):
     seconds: float
     cpu: float  # seconds, on all cores
@@ -34,7 +38,10 @@ def python(source: Path, *arguments: str | Path, cache: Path | None = None) -> R
         )
         run = Run(time.perf_counter() - began, _children_cpu() - used, done.stdout)
     if done.returncode and not (done.returncode == NOT_CONVERGED and done.stdout):
-        raise SystemExit(f"{' '.join(map(str, arguments))} failed in {source}:\n{done.stderr}")
+        raise FailedRunError(
+            f"{' '.join(map(str, arguments))} ended with status {done.returncode} after {run.seconds:.0f} s, in "
+            f"{source}:\n{done.stderr}"
+        )
     return run
 
 

@@ -20,6 +20,7 @@ from jaxcascade.estimation.search.convergence import canonical, check_convergenc
 from jaxcascade.estimation.search.strategy import Found, Strategy, Task
 from jaxcascade.models import Model
 from jaxcascade.models.hints import Values
+from jaxcascade.optimize.search import GAIN
 from jaxcascade.progress import Progress
 
 MAXIMUM_LIKELIHOOD, TWO_STEPS = "maximum likelihood", "least squares in two steps"
@@ -92,17 +93,23 @@ def estimate(
     own = check_initial(model, initial, bounds)
     check_effort(seed, starts)
     with workers() as pool:
-
-        def by(filter: Automatic) -> Estimate:
-            strategy = Strategy(panel, filter, seed, pool, progress, runner=runner)
-            return search_globally(strategy, model, bounds, fixed, starts, own)
-
-        first = by(automatic)
+        strategy = Strategy(panel, automatic, seed, pool, progress, runner=runner)
+        first = search_globally(strategy, model, bounds, fixed, starts, own)
         if first.has_jump and (smooth := automatic.after_jump(model)):
+            strategy = Strategy(panel, smooth, seed, pool, progress, runner=runner)
             with contextlib.suppress(InputError):  # the first fit stands, and its message names the jump
-                if (second := by(smooth)).converged or not first.converged:
-                    return _in_place_of(first, second)
+                if not first.converged or _rises_above(first, strategy, strategy.task(model, bounds, fixed)):
+                    second = search_globally(strategy, model, bounds, fixed, starts, own)
+                    if not first.converged or (second.converged and second.modes[0].llf > first.modes[0].llf - GAIN):
+                        return _in_place_of(first, second)
         return first
+
+
+def _rises_above(first: Estimate, strategy: Strategy, task: Task) -> bool:
+    """Say whether another filter's likelihood does as well as a maximum, once maximised from there."""
+    space = task.search.space
+    start = space.point(dict(zip(space.names, first.values, strict=True)))
+    return strategy.maximise_from(task, start, hits=0).maximum.value > first.modes[0].llf - GAIN
 
 
 def _in_place_of(first: Estimate, second: Estimate) -> Estimate:

@@ -74,6 +74,16 @@ def test_the_top_of_a_cliff_is_not_converged(shared):
     assert_allclose(default.llf, theirs, rtol=1e-9)
 
 
+@pytest.mark.slow
+def test_a_maximum_beside_a_jump_stays_if_the_truncated_filter_is_lower(shared):
+    """Its last factor is negative for years, so the truncated filter's best is 59,713."""
+    with pytest.warns(jc.JaxcascadeWarning) as warned:
+        result = jc.fit("q-3c", shared.panel(US))
+    assert any("within two standard errors" in str(warning.message) for warning in warned)
+    assert (result.filter, result.converged) == ("extended", True)
+    assert reference.loglik(3, result.panel, dict(result.params), model="q-3c") > 61_668
+
+
 @pytest.mark.parametrize(
     ("factors", "values"),
     [(10, [0.435, 0.243, 0.009, 0.139, 0.37, 1.5e-4]), (20, [0.734, 0.04, -0.05, 0.033, 0.13, 3.4e-5])],

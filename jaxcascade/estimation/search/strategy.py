@@ -86,15 +86,17 @@ class Strategy:
         starts: int | None,
         own: Values,
         neighbours: Sequence[Values] = (),
+        is_rough: bool = False,
     ) -> Found:
         """Find the true likelihood's highest local maxima.
 
         `own` is the user's start, perhaps of only some parameters. `neighbours` are starts from related fits.
+        With `is_rough`, any of the ripples beside the maximum will do.
         """
         search, likelihood = task
         model, space = likelihood.model, search.space
         precursors = model.precursors()
-        seeds = [self._seeds(model, precursor, bounds, fixed) for precursor in precursors]
+        seeds = [self._seeds(model, precursor, bounds, fixed, is_rough) for precursor in precursors]
 
         surrogate = self.surrogate(likelihood)
         at_once, most = _effort(surrogate, space)
@@ -120,7 +122,7 @@ class Strategy:
         if profiles:
             basins = exchange_exact_series(search, surrogate, basins, profiles)
         basins = search.shortlist(basins)
-        if not model.gaussian:
+        if not (model.gaussian or is_rough):
             basins = sharpen(search, likelihood, basins, self.seed)
         if own:
             search.progress("Maximising from your start", 0, 1)
@@ -164,7 +166,12 @@ class Strategy:
         return [vary(best, uniform, scales) for uniform in unit_cube(model, count, self.seed)]
 
     def _seeds(
-        self, model: Model, precursor: Precursor, bounds: Bounds | None, fixed: Mapping[str, float] | None
+        self,
+        model: Model,
+        precursor: Precursor,
+        bounds: Bounds | None,
+        fixed: Mapping[str, float] | None,
+        is_rough: bool,
     ) -> Seeds:
         """Fit a simpler model, and turn its best estimates into starts for this one."""
         simpler = bind(precursor.model, self.panel, self.automatic.name)
@@ -172,7 +179,9 @@ class Strategy:
             bounds, fixed = inherited(simpler, bounds), inherited(simpler, fixed)
             task = self.task(simpler, bounds, fixed, f"Simpler model {len(self._fitted) + 1}: ")
             self._fitted[simpler] = []
-            maxima = [basin.maximum for basin in self.find(task, bounds, fixed, None, {}).basins[:_MOST_SEEDS]]
+            is_rough |= simpler.errors != model.errors  # the errors' sizes will move the estimates past many ripples
+            found = self.find(task, bounds, fixed, None, {}, is_rough=is_rough)
+            maxima = [basin.maximum for basin in found.basins[:_MOST_SEEDS]]
             for maximum in maxima:
                 if maximum.value > maxima[0].value - _SEED_MARGIN:
                     params = task.search.space.params(maximum.point)
