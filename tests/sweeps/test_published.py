@@ -34,10 +34,11 @@ def test_weekly_fits_follow_the_change_of_mode_in_1999(shared):
 
 @pytest.mark.filterwarnings("ignore::jaxcascade.BoundWarning")
 @pytest.mark.parametrize("strategy", ["looped", "vmapped"])
-@pytest.mark.parametrize(("factors", "dates"), [(5, 444), (9, 374), (12, 470), (16, 422)])
+@pytest.mark.parametrize(("factors", "dates"), [(5, 444), (9, 374), (10, 480), (12, 470), (16, 422)])
 def test_a_lower_mode_is_followed_until_it_overtakes(factors, dates, strategy, shared):
     """The first forms in 2002, over 200 below the best, and leads by 153 ten months later.
 
+    With ten factors a peak in theta forms beside the best, and leads by 1.
     In 2001 the others rise from 26, 2 and 6 below the best, and by these dates lead by 14, 29 and 2.
     """
     panel = shared.panel(PANEL)
