@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from jaxcascade import __version__
 from jaxcascade._backend.runtime import interpreted
 from jaxcascade.analysis.options import FitOptions
 from jaxcascade.analysis.prediction import ModelPredictor
+from jaxcascade.analysis.wald_intervals import wald_intervals
 from jaxcascade.data import Panel
-from jaxcascade.errors import InputError, JaxcascadeWarning
-from jaxcascade.estimation.coordinates import Coordinates
+from jaxcascade.errors import JaxcascadeWarning
+from jaxcascade.estimation.coordinates import Coordinates, declared_limits
 from jaxcascade.estimation.estimate import Estimate
-from jaxcascade.estimation.inference import check_covariance
+from jaxcascade.estimation.inference import ADJUSTED, check_covariance
 from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.restrictions import ties_in
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.io.records import data_hash
+from jaxcascade.markup import counted
 from jaxcascade.models import Model
 from jaxcascade.stats.hac import default_lags
 
@@ -57,7 +60,7 @@ class FittedModel:
         usual_lags = reported.hac_lags if reported else default_lags(self.nobs)
         self.hac_lags = usual_lags if options.lags is None else options.lags
         self.cov_type, self.lags = options.cov_type, self.hac_lags if options.cov_type == "hac" else None
-        self.fixed = self._names(estimate.fixed)
+        self.fixed, self.tied = self._names(estimate.fixed), ties_in(options.fixed)
         self.at_bound = self._names(estimate.at_bound)
         if reported:
             self.unidentified = list(reported.unidentified)
@@ -69,6 +72,17 @@ class FittedModel:
         """The options as they were given: `fit(result.model, result.panel, **result.options)` repeats the fit."""
         return self.fit_options.keywords()
 
+    @functools.cached_property
+    def persistence_lags(self) -> int:
+        """The lags that the adjusted covariance chose. They are zero unless the dates' scores are autocorrelated."""
+        return self.estimate.information.lags if self.estimate.information else 0
+
+    @property
+    def cov_name(self) -> str:
+        """The kind of covariance in words, with any lags."""
+        lags = self.persistence_lags or None if self.cov_type == ADJUSTED else self.lags
+        return self.cov_type + ("" if lags is None else f", {counted(lags, 'lag')}")
+
     @property
     def data_hash(self) -> str:
         """A hash of the data, equal for two results only if their dates, rates, maturities and quotes are."""
@@ -78,7 +92,7 @@ class FittedModel:
         """Compute the covariance matrix of the estimates.
 
         Args:
-            kind: "sandwich", "opg", "hessian" or "hac". By default the fit's own `cov_type`.
+            kind: "adjusted", "sandwich", "opg", "hessian" or "hac". By default the fit's own `cov_type`.
             lags: The number of Newey–West lags, for "hac". By default `hac_lags`.
 
         Returns:
@@ -115,22 +129,10 @@ class FittedModel:
         return (2 * ndtr(-self.tvalues.abs())).rename("pvalues")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Compute normal confidence intervals for the parameters.
-
-        Args:
-            alpha: The significance level: 0.05 gives 95% intervals.
-
-        Returns:
-            The ends of each parameter's interval, in its own units. NaN where there is no standard error.
-
-        Example:
-            >>> list(result.conf_int(0.1))
-            ['lower', 'upper']
-        """
-        if not 0 < alpha < 1:
-            raise InputError(f"`alpha` is {alpha!r}. Give a share between 0 and 1, such as 0.05 for a 95% interval.")
-        width = ndtri(1 - alpha / 2) * self.bse
-        return pd.DataFrame({"lower": self.params - width, "upper": self.params + width})
+        """Compute the default intervals, from the standard errors. `FitResult` adds the other methods."""
+        limits = declared_limits(self.model, self.options["bounds"])
+        ends = wald_intervals(self.model.parameters, self.params, self.bse, alpha)
+        return pd.DataFrame(np.clip(ends, limits[:, :1], limits[:, 1:]), self.model.names, ["lower", "upper"])
 
     @property
     def df_model(self) -> int:

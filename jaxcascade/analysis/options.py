@@ -14,12 +14,12 @@ class FitOptions(Record):
     """The options that `jaxcascade.fit` describes. Saved results hold them under these names."""
 
     bounds: dict[str, Annotated[list[FiniteFloat | None], Field(min_length=2, max_length=2)]] | None
-    fixed: dict[str, FiniteFloat] | None
+    fixed: dict[str, FiniteFloat | str] | None
     initial: dict[str, FiniteFloat] | None
     filter: str | None
     seed: Count
     starts: Count | None
-    cov_type: Literal["sandwich", "opg", "hessian", "hac"]
+    cov_type: Literal["adjusted", "sandwich", "opg", "hessian", "hac"]
     lags: Count | None
     outliers: Literal["warn", "drop", "keep"] | None = None
 
@@ -43,8 +43,8 @@ class FitOptions(Record):
         """Copy the options that a fit has accepted into plain types, from any NumPy, JAX or pandas ones."""
         return cls.model_construct(
             bounds=None if bounds is None else {str(name): list(map(_end, ends)) for name, ends in bounds.items()},
-            fixed=_numbers(fixed),
-            initial=_numbers(initial),
+            fixed=_plain(fixed),
+            initial=_plain(initial),
             filter=filter,
             seed=int(seed),
             starts=None if starts is None else int(starts),
@@ -59,8 +59,10 @@ class FitOptions(Record):
         return self.model_dump() | {"bounds": bounds}
 
 
-def _numbers(values: Mapping[str, float] | None) -> dict[str, float] | None:
-    return None if values is None else {str(name): float(value) for name, value in values.items()}
+def _plain(values: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    if values is None:
+        return None
+    return {str(name): str(value) if isinstance(value, str) else float(value) for name, value in values.items()}
 
 
 def _end(bound: float | None) -> float | None:

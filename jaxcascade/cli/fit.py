@@ -27,7 +27,7 @@ def fit(
     backend: estimation.Backend = "auto",
     starts: estimation.Starts = None,
     seed: estimation.Seed = 0,
-    cov: Annotated[str, typer.Option(help="sandwich, opg, hessian or hac.")] = "sandwich",
+    cov: Annotated[str, typer.Option(help="adjusted, sandwich, opg, hessian or hac.")] = "adjusted",
     lags: Annotated[int | None, typer.Option(help="Lags of the hac covariance: at most half the dates.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="RUN.NPZ", help="Save the whole result there.")] = None,
     cashflows: bonds.Cashflows = None,
@@ -43,7 +43,7 @@ def fit(
 
     chosen = model_choice.choose_model(model, factors, source.settings(setting))
     bounds = options.parse_bounds(bound)
-    held, own_start = options.parse_values("--fixed", fixed), options.parse_values("--initial", initial)
+    held, own_start = options.parse_fixed(fixed), options.parse_values("--initial", initial)
     if out is not None:
         check_not_input(out, [*source.inputs, cashflows] if cashflows else source.inputs)
         check_result_path(out)

@@ -19,6 +19,7 @@ from jaxcascade.cli.export import export
 from jaxcascade.cli.fetch import fetch
 from jaxcascade.cli.fit import fit
 from jaxcascade.cli.forecast import forecast
+from jaxcascade.cli.intervals import intervals, wald
 from jaxcascade.cli.models import models
 from jaxcascade.cli.premia import premia
 from jaxcascade.cli.replicate import replicate
@@ -34,7 +35,7 @@ from jaxcascade.errors import InputError, printable
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     *(show, fetch, models, fit, update, apply, sweep),
-    *(curve, premia, shadow, forecast, simulate),
+    *(intervals, wald, curve, premia, shadow, forecast, simulate),
     *(backtest, compare, replicate, report, export, demo),
 ):
     app.command()(command)

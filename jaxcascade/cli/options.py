@@ -116,6 +116,18 @@ def parse_values(flag: str, texts: list[str] | None) -> dict[str, float]:
     return {name: _number(flag, text) for name, text in parse_pairs(flag, texts, "theta=0.04").items()}
 
 
+def parse_fixed(texts: list[str] | None) -> dict[str, Any]:
+    """Parse `--fixed`, whose value is a number or ties its parameter to others."""
+
+    def value(text: str) -> float | str:
+        try:
+            return float(text)
+        except ValueError:
+            return text if re.search("[A-Za-z]", text) else _number("--fixed", text)
+
+    return {name: value(text) for name, text in parse_pairs("--fixed", texts, "theta=0.04").items()}
+
+
 def parse_bounds(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
     bounds = {}
     for name, text in parse_pairs("--bound", texts, "theta=0:0.2").items():

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcascade.errors import InputError, require_choice
+from jaxcascade.estimation.restrictions import Ties, make_ties, ties_in
 from jaxcascade.models import Model, lower_bound
 from jaxcascade.models.parameter import Parameter
 from jaxcascade.optimize.problem import Box
@@ -32,6 +33,7 @@ class Coordinates(NamedTuple):
     unit: np.ndarray
     pulled_by: np.ndarray  # row i selects the speed at which parameter i is reached, if any
     given: np.ndarray  # given[:, i] selects the two correlations given which parameter i is a partial one, if any
+    ties: Ties | None = None
 
     @classmethod
     @functools.cache
@@ -43,7 +45,8 @@ class Coordinates(NamedTuple):
         plain = xp.where(self.is_tanh, xp.tanh(xp.where(self.is_tanh, point, 0.0)), point * self.unit)
         plain = xp.where(self.is_log, xp.exp(xp.where(self.is_log, point, 0.0)), plain)
         centre, width = self._room(plain, xp)
-        return centre + width * plain * self._stretch(plain, xp)
+        values = centre + width * plain * self._stretch(plain, xp)
+        return values if self.ties is None else self.ties.apply(values, xp)
 
     def point(self, values: np.ndarray) -> np.ndarray:
         centre, width = self._room(values, np)
@@ -91,11 +94,17 @@ class SearchSpace(Box):
         """Return the parameters at a point, with those on a bound exactly on it."""
         inside = np.clip(self.coordinates.values(point, np), self.least, self.most)
         snapped = np.where(point <= self.lower, self.least, np.where(point >= self.upper, self.most, inside))
-        return np.where(self.coordinates.given[0].any(axis=1), inside, snapped)
+        values = np.where(self.coordinates.given[0].any(axis=1), inside, snapped)
+        return values if self.coordinates.ties is None else self.coordinates.ties.apply(values, np)
+
+    @property
+    def tied(self) -> np.ndarray:
+        """The parameters that follow from others. Their coordinates count as fixed, and have no effect."""
+        return np.zeros_like(self.fixed) if self.coordinates.ties is None else self.coordinates.ties.is_tied
 
     def holds(self, params: Mapping[str, float]) -> bool:
         values = np.array([params[name] for name in self.names])
-        return bool(((self.least <= values) & (values <= self.most)).all())
+        return bool((((self.least <= values) & (values <= self.most)) | self.tied).all())
 
     def is_normalised(self, values: np.ndarray) -> bool:
         """Say whether the model's vector is identified by its unit length, and not by a fixed value."""
@@ -113,10 +122,16 @@ class SearchSpace(Box):
 
 
 def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None) -> SearchSpace:
-    """Build the model's domain, narrowed by the user's bounds and fixed values."""
+    """Build the model's domain, narrowed by the user's bounds, fixed values and ties."""
     bounds = by_name(model, bounds, "bounds")
     limits = [_limits(parameter, bounds.get(parameter.name, (None, None))) for parameter in model.parameters]
-    for name, value in check_values(model, fixed, "fixed").items():
+    fixed = by_name(model, fixed, "fixed")
+    ties = make_ties(model.names, ties_in(fixed), np.array(limits))
+    is_tied = np.zeros(len(limits), bool) if ties is None else ties.is_tied
+    for row in np.flatnonzero(is_tied):
+        limits[row] = (np.clip(0.5, *limits[row]),) * 2  # any value of its domain
+    held = {name: value for name, value in fixed.items() if not isinstance(value, str)}
+    for name, value in check_values(model, held, "fixed").items():
         _require_within(name, value, bounds, "fixed at")
         limits[model.names.index(name)] = (value, value)
     least, most = np.array(limits).T
@@ -127,12 +142,16 @@ def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float]
         # Scaling by the speed keeps the box a box only if every bound is zero or infinite.
         if parameter.reached_at and all(limit == 0 or math.isinf(limit) for limit in limits[row]):
             speed = names.index(parameter.reached_at)
-            pulled_by[row, speed] = least[speed] > 0
-        if parameter.given and limits[row] == parameter.search_limits:
+            pulled_by[row, speed] = least[speed] > 0 and not is_tied[speed]
+        if (
+            parameter.given
+            and limits[row] == parameter.search_limits
+            and not is_tied[np.isin(names, parameter.given)].any()
+        ):
             given[[0, 1], row, [names.index(name) for name in parameter.given]] = 1
     is_log = np.array([parameter.is_log for parameter in parameters]) & (least > 0)
     is_tanh = np.array([parameter.is_correlation for parameter in parameters])
-    coordinates = Coordinates(is_log, is_tanh, np.array([p.step for p in parameters]), pulled_by, given)
+    coordinates = Coordinates(is_log, is_tanh, np.array([p.step for p in parameters]), pulled_by, given, ties)
     lower, upper = map(coordinates.plain_point, (least, most))
     longest_step = np.where(is_log | is_tanh, _LONGEST_LOG_STEP, _LONGEST_LINEAR_STEP)
     return SearchSpace(lower, upper, least == most, longest_step, model, coordinates, least, most)
@@ -195,6 +214,14 @@ def interval(name: str, pair: Any) -> tuple[float, float]:
     if low > high or low == math.inf or high == -math.inf:
         raise InputError(f"The bounds of {name}, {low:g} and {high:g}, leave no value. Put the lower one first.")
     return low, high
+
+
+def declared_limits(model: Model, bounds: Bounds | None) -> np.ndarray:
+    """Return each parameter's domain, narrowed by the user's bounds but not by the search's own: parameters × 2."""
+    given = by_name(model, bounds, "bounds")
+    asked = np.array([interval(name, given.get(name, (None, None))) for name in model.names])
+    domains = np.array([(parameter.above, parameter.below) for parameter in model.parameters])
+    return np.clip(asked, domains[:, :1], domains[:, 1:])
 
 
 def _limits(parameter: Parameter, pair: Any) -> tuple[float, float]:

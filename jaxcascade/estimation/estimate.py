@@ -184,7 +184,7 @@ def conclude(task: Task, found: Found) -> Estimate:
         message=message,
         caveat=caveat,
         free=space.size - space.is_normalised(values) + model.concentrated,
-        fixed=space.fixed,
+        fixed=space.fixed & ~space.tied,
         at_bound=held & ~space.fixed,
         filter=sample.filter.name,
         counted=counted_dates(model, sample),

@@ -14,10 +14,11 @@ from jaxcascade.errors import InputError
 from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds, all_values, by_name, search_space
 from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD, TWO_STEPS, Estimate, Mode, check_effort, estimate
-from jaxcascade.estimation.inference import ROBUST, Influence
+from jaxcascade.estimation.inference import ADJUSTED, ROBUST, Influence
 from jaxcascade.estimation.likelihood import filtered_at
 from jaxcascade.estimation.portfolios.acm import REGRESSIONS, bootstrap_regressions, estimate_by_regressions
 from jaxcascade.estimation.portfolios.jsz import estimate_jsz
+from jaxcascade.estimation.restrictions import ties_in
 from jaxcascade.estimation.sample import Padding, counted_dates, sample_of
 from jaxcascade.estimation.search.strategy import Strategy
 from jaxcascade.estimation.suitability import resolve
@@ -41,7 +42,7 @@ class Request(NamedTuple):
     automatic: Automatic
     seed: int
     starts: int | None
-    cov_type: str = "sandwich"
+    cov_type: str = ADJUSTED
     padding: Padding | None = None
 
 
@@ -58,6 +59,7 @@ class AbstractEstimator(abc.ABC):
 
     def prepare(self, model: Model, data: Data, request: Request) -> Model:
         """Check that the model, the data and the options suit it, and return the model bound to the data."""
+        self._require_no_ties(request)
         if isinstance(data, BondPrices):
             return for_bonds(model, data)
         return resolve(model.with_learned({}), data, request.automatic.name)
@@ -73,11 +75,15 @@ class AbstractEstimator(abc.ABC):
         """
         return None
 
+    def _require_no_ties(self, request: Request) -> None:
+        if not self.searches and (ties := ties_in(request.fixed)):
+            raise InputError(f"This estimator cannot tie {next(iter(ties))} to other parameters. Fix it at a number.")
+
     def _require_robust(self, request: Request, subject: str) -> None:
         if request.cov_type not in ROBUST:
             raise InputError(
                 f'{subject} maximises no likelihood, so it has no "{request.cov_type}" covariance. '
-                'Choose "sandwich" or "hac".'
+                'Choose "adjusted", "sandwich" or "hac".'
             )
 
 
@@ -205,6 +211,7 @@ class Estimator(AbstractEstimator):
 
     def prepare(self, model: Model, data: Data, request: Request) -> Model:
         self._require_robust(request, self.method.capitalize())
+        self._require_no_ties(request)
         return resolve(model, data, request.automatic.name)  # type: ignore[arg-type]
 
     def run(self, model: Model, data: Panel, request: Request, progress: Progress) -> tuple[Model, Panel, Estimate]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxcascade.errors import InputError, require_choice
-from jaxcascade.stats.hac import choose_lags, long_run_covariance, require_lags
+from jaxcascade.stats.hac import choose_lags, kept_share, long_run_covariance, persistence_lags, require_lags
 
-COVARIANCES = ("sandwich", "opg", "hessian", "hac")
-ROBUST = ("sandwich", "hac")
+ADJUSTED = "adjusted"  # the default
+COVARIANCES = (ADJUSTED, "sandwich", "opg", "hessian", "hac")
+ROBUST = (ADJUSTED, "sandwich", "hac")
 
 # Search coordinates are logarithms or generous units. Curvature below this means a standard error above ten
 # of them: a factor of e^10, or 100 percentage points.
@@ -49,6 +50,16 @@ class Information:
         flat = np.abs(curvatures) < FLAT
         return scored[:, ~flat], curvatures[~flat], np.hstack([axes[:, scoreless], scored[:, flat]])
 
+    @property
+    def lags(self) -> int:
+        """The lags of the adjusted covariance: none unless the scores persist."""
+        return persistence_lags(self.scores @ self.directions()[0])
+
+    @property
+    def tied(self) -> np.ndarray:
+        """The parameters that follow from others, and so not from their own coordinates."""
+        return self.held & (np.diag(self.jacobian) == 0) & self.jacobian[:, ~self.held].any(axis=1)
+
     def is_concave(self) -> bool:
         return bool((self.directions()[1] > 0).all())
 
@@ -62,7 +73,7 @@ class Information:
         axes, curvatures, flat = self.directions()
         known = (self.jacobian @ axes) ** 2 @ (1 / np.abs(curvatures))
         unknown = np.sum((self.jacobian @ flat) ** 2, axis=1) / FLAT
-        return (unknown > known) & ~self.held
+        return (unknown > known) & (~self.held | self.tied)
 
     def covariance(self, kind: str = "sandwich", lags: int | None = None) -> np.ndarray:
         """Compute the covariance in reported units, given the held parameters. Those and unidentified ones get NaN."""
@@ -73,11 +84,17 @@ class Information:
             inner = np.diag(1 / curvatures)
         elif kind == "opg":
             inner = np.linalg.inv(scores.T @ scores + extra)
+        elif kind == ADJUSTED:
+            # A few dates can hold much of the information, as the first ones do on a mean. The fit then takes their
+            # scores to zero, and their squares say too little. So no direction gets less than the Hessian gives it.
+            units = np.sqrt(np.abs(curvatures))
+            ratios, turn = np.linalg.eigh(_persistent(scores / units, self.lags) + extra / np.outer(units, units))
+            inner = turn * np.maximum(ratios, 1) @ turn.T / np.outer(units, units)
         else:
             lags = 0 if kind == "sandwich" else choose_lags(lags, len(scores))
             inner = long_run_covariance(scores / curvatures, lags) + extra / np.outer(curvatures, curvatures)
         cov = self.jacobian @ axes @ inner @ axes.T @ self.jacobian.T
-        absent = self.held | self.unidentified()
+        absent = (self.held & ~self.tied) | self.unidentified()
         return np.where(absent[:, None] | absent[None], np.nan, (cov + cov.T) / 2)
 
     def _single_date_information(self) -> np.ndarray:
@@ -99,6 +116,10 @@ class Influence:
     terms: np.ndarray
     held: np.ndarray
 
+    @property
+    def lags(self) -> int:
+        return persistence_lags(self.terms[:, ~self.held])
+
     def unidentified(self) -> np.ndarray:
         return np.zeros_like(self.held)
 
@@ -106,8 +127,9 @@ class Influence:
         """Compute the covariance. It is NaN for "opg" and "hessian", which need the information equality."""
         check_covariance(kind, lags, len(self.terms) - 1)
         lags = 0 if kind == "sandwich" else choose_lags(lags, len(self.terms) - 1)
+        cov = _persistent(self.terms, self.lags) if kind == ADJUSTED else long_run_covariance(self.terms, lags)
         absent = self.held | (kind not in ROBUST)
-        return np.where(absent[:, None] | absent[None], np.nan, long_run_covariance(self.terms, lags))
+        return np.where(absent[:, None] | absent[None], np.nan, cov)
 
 
 def check_covariance(kind: str, lags: int | None = None, dates: int = 0) -> None:
@@ -116,6 +138,10 @@ def check_covariance(kind: str, lags: int | None = None, dates: int = 0) -> None
     if lags is not None and kind != "hac":
         raise InputError(f'Lags belong to the "hac" covariance, not to "{kind}". Choose "hac", or leave out `lags`.')
     require_lags(lags, dates)
+
+
+def _persistent(scores: np.ndarray, lags: int) -> np.ndarray:
+    return long_run_covariance(scores, lags) / kept_share(lags, len(scores))
 
 
 def _principal(matrix: np.ndarray, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

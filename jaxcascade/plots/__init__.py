@@ -6,6 +6,7 @@ from jaxcascade.plots.expectations import policy_path, surveys
 from jaxcascade.plots.fans import forecast, scenarios
 from jaxcascade.plots.fits import factors, fitted, pricing_errors, rates, residuals
 from jaxcascade.plots.implications import convergence, decomposition, half_lives, responses
+from jaxcascade.plots.profiles import profile
 from jaxcascade.plots.shadow import liftoff, liftoff_history, shadow_rate, shadow_rates
 from jaxcascade.plots.sweeps import chosen_factors, criterion, estimates
 from jaxcascade.plots.term_premia import premia, premium_history
@@ -31,6 +32,7 @@ __all__ = [
     "premia",
     "premium_history",
     "pricing_errors",
+    "profile",
     "rates",
     "residuals",
     "responses",

@@ -68,6 +68,14 @@ def _cached(result: Estimated) -> _Cached:
     return _CACHE[result]
 
 
+def stationary_fit(result: FittedModel) -> FittedModel:
+    """Return the fit under the stationary filter start, from which the bands of expected rates come."""
+    method = BandCalculator(result)._stationary()
+    if method.estimate is result.estimate:
+        return result
+    return FittedModel(method.model, result.panel, method.estimate, result.fit_options)
+
+
 def has_premia(result: Estimated) -> bool:
     """Say whether the model has a Q measure. For a shipped model, that needs no computation."""
     return result.model.has_q_measure and (is_built_in(result.model) or _cached(result).subject.source is not None)

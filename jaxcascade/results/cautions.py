@@ -69,7 +69,7 @@ def cautions(result: FittedModel, caveat: str | None, outliers: str | None) -> l
 def why_no_error(result: FittedModel) -> dict[str, str]:
     """Return the reason for each parameter that has no standard error."""
     reasons = (
-        dict.fromkeys(result.fixed, "fixed")
+        dict.fromkeys([*result.fixed, *result.tied], "fixed")
         | dict.fromkeys(result.at_bound, "on a bound")
         | dict.fromkeys(result.unidentified, "not identified")
         | _ordinary_edges(result)

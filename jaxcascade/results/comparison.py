@@ -14,6 +14,7 @@ from jaxcascade.errors import InputError, printable
 from jaxcascade.files import PathLike
 from jaxcascade.forecasting.backtest_result import BacktestResult
 from jaxcascade.forecasting.backtesting import label
+from jaxcascade.intervals.hypotheses import ratio_weights
 from jaxcascade.io.differences import data_difference
 from jaxcascade.io.records import data_hash, panel_record
 from jaxcascade.io.tables import as_text, export_chosen
@@ -21,7 +22,7 @@ from jaxcascade.markup import Summary, Table, view
 from jaxcascade.models import lower_bound
 from jaxcascade.results.result import FitResult
 from jaxcascade.stats.hac import require_lags
-from jaxcascade.stats.hypotheses import bonferroni, likelihood_ratio, mean_test
+from jaxcascade.stats.hypotheses import bonferroni, likelihood_ratio, mean_test, weighted_likelihood_ratio
 from jaxcascade.stats.scoring import average
 
 Row = dict[str, Any]
@@ -108,7 +109,7 @@ def compare(*results: Any, against: str | None = None, lags: int | None = None, 
         lags: The number of HAC lags. By default Newey and West's rule, and more for overlapping forecasts. At most
             half the common dates; a series with too few dates of its own gets no HAC statistic.
         nested: Whether each fit is a restriction of every one with more parameters. Fits of one model that differ by
-            their fixed parameters are known to be, as is a lower bound of one number within an estimated one.
+            their fixed or tied parameters are known to be, as is a lower bound of one number within an estimated one.
 
     Returns:
         Likelihood-ratio and Vuong tests for fits; Giacomini–White and Diebold–Mariano tests for backtests. A positive
@@ -162,12 +163,18 @@ def _of_fits(fits: dict[str, FitResult], pairs: list[tuple[str, str]], lags: int
     def ratio(first: str, second: str) -> Row:
         gain, extra = llf[first] - llf[second], int(free[first] - free[second])
         larger, smaller = (first, second) if extra > 0 else (second, first)
-        p = math.nan
+        p = plain = math.nan
         is_maximised = all(fits[x].estimate.is_maximum and not fits[x].estimate.later_dates for x in (first, second))
         if extra and is_maximised and (nested or _restricts(fits[smaller], fits[larger])):
-            p = likelihood_ratio(gain * np.sign(extra), abs(extra))
+            p = plain = likelihood_ratio(gain * np.sign(extra), abs(extra))
+            if (weights := ratio_weights(fits[smaller], fits[larger])) is not None:
+                p = weighted_likelihood_ratio(gain * np.sign(extra), weights)
+                remarks.append(
+                    f"The likelihood ratio of {larger} to {smaller} is {weights.mean():.3g} times what independent "
+                    "scores would give. `p` allows for their persistence, and `p_plain` does not."
+                )
             remarks.append(f"{larger} nests {smaller}, so use the likelihood ratio: Vuong's statistic is not normal.")
-        return {"first": first, "second": second, "statistic": 2 * gain, "df": extra, "p": p}
+        return {"first": first, "second": second, "statistic": 2 * gain, "df": extra, "p": p, "p_plain": plain}
 
     ratios = pd.DataFrame(itertools.starmap(ratio, pairs)).set_index(["first", "second"])
     spaced = terms.reindex(next(iter(fits.values())).panel.rates.index)
@@ -189,7 +196,8 @@ def _restricts(smaller: FitResult, larger: FitResult) -> bool:
         model = replace(model, lower_bound=lower_bound.ESTIMATE)
     if (model, smaller.filter) != (larger.model, larger.filter):
         return False
-    return all(fixed.get(name) == larger.params[name] for name in larger.fixed)
+    keeps_ties = all(smaller.tied.get(name) == text for name, text in larger.tied.items())
+    return keeps_ties and all(fixed.get(name) == larger.params[name] for name in larger.fixed)
 
 
 def _of_backtests(tests: dict[str, BacktestResult], pairs: list[tuple[str, str]], lags: int | None) -> Comparison:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -32,13 +33,13 @@ def fit(
     surveys: Surveys | None = None,
     macro: pd.DataFrame | None = None,
     bounds: Bounds | None = None,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     initial: Mapping[str, float] | None = None,
     filter: str | None = None,
     backend: str = "auto",
     seed: int = 0,
     starts: int | None = None,
-    cov_type: str = "sandwich",
+    cov_type: str = "adjusted",
     lags: int | None = None,
     outliers: str | None = None,
     estimator: Estimator | None = None,
@@ -56,7 +57,7 @@ def fit(
         macro: Series by date, such as growth and inflation, which `acm` and `jsz` take as unspanned factors.
         bounds: (lower, upper) by name, with None for an open end. Parameters are in decimals a year,
             and pricing errors in percent.
-        fixed: Values by name, which are not estimated.
+        fixed: Values by name, which are not estimated. Text ties one to others, as in {"theta": "theta_q - 0.01"}.
         initial: Your own start. If it gives every free parameter, the fit maximises from it alone, unless
             `starts` asks for a global search beside it. A partial one is completed, and joins the search.
         filter: "kalman", "extended", "iterated", "unscented", "truncated" or "chen-scott". By default, rates that
@@ -67,7 +68,7 @@ def fit(
         seed: The seed of the random starting values, and of any bootstrap.
         starts: The number of starting values. By default they run in rounds, until three reach the best local
             maximum or the model's limit is met.
-        cov_type: "sandwich", "opg", "hessian" or "hac", for `bse` and `summary()`.
+        cov_type: "adjusted", "sandwich", "opg", "hessian" or "hac", for `bse` and `summary()`.
         lags: The lags of the "hac" covariance: at most half the dates that the likelihood counts.
         outliers: What to do with suspect cells and columns: "warn" of them; "drop" them, list them in the panel's
             notes and estimate without them; or "keep" them with no warning. By default the panel's rule, or "warn".

@@ -14,6 +14,7 @@ from jaxcascade.estimation.inference import COVARIANCES
 from jaxcascade.files import PathLike
 from jaxcascade.forecasting import forecast as forecasts
 from jaxcascade.forecasting.backtest_result import BacktestResult
+from jaxcascade.intervals import confidence, hypotheses
 from jaxcascade.io.tables import export_chosen
 from jaxcascade.markup import Summary
 from jaxcascade.premia import decomposition as premia
@@ -40,6 +41,7 @@ class FitResult(FittedModel):
         converged: Whether the exact gradient and Hessian confirm a maximum.
         message: The evidence for that, or else the reason and what to try.
         fixed, at_bound, unidentified: The names of the parameters that have no standard error.
+        tied: The parameters that `fixed` ties to others, each with its expression.
         cov_type, lags: The kind of covariance behind the standard errors, and for "hac" its number of lags.
         hac_lags: The default number of lags of `cov_params("hac")`.
         filter: The name of the filter.
@@ -55,6 +57,10 @@ class FitResult(FittedModel):
     def warnings(self) -> list[JaxcascadeWarning]:
         """The warnings that `fit` issued."""
         return warnings_of(self)
+
+    conf_int = confidence.conf_int
+    profile = confidence.profile
+    wald_test = hypotheses.wald_test
 
     forecast = forecasts.forecast
     curve = curves.curve

@@ -40,6 +40,7 @@ from jaxcascade.stats.hac import default_lags, most_lags
 FORMAT = 1
 KIND = "jaxcascade result"
 _COVARIANCES = ("sandwich", "opg", "hessian", "hac")
+_LATER_COVARIANCES = ("adjusted",)  # a file may lack them
 _WARNINGS = {
     "bound": errors.BoundWarning,
     "convergence": errors.ConvergenceWarning,
@@ -134,7 +135,7 @@ def _arrays(panel: Panel, estimate: Estimate, reported: Reported) -> dict[str, n
         "half_lives": reported.half_lives,
         "mode_params": [mode.values for mode in modes],
         "mode_llf": [mode.llf for mode in modes],
-        **{f"cov_{kind}": reported.covariances[kind] for kind in _COVARIANCES},
+        **{f"cov_{kind}": reported.covariances[kind] for kind in (*_COVARIANCES, *_LATER_COVARIANCES)},
     }
     flags: dict[str, Any] = {"counted": estimate.counted, "mode_polished": [mode.polished for mode in modes]}
     if isinstance(information := estimate.information, Influence):
@@ -173,10 +174,10 @@ def decode_result(path: Path, arrays: Arrays, own: Own, kind: type[Fitted]) -> F
         model = model.with_learned(learned)
     if not {*saved.fixed, *saved.at_bound, *saved.unidentified} <= set(saved.parameters):
         raise DamageError("it names a parameter that its model does not have")
-    size = len(saved.parameters)
+    size, kinds = len(saved.parameters), [*_COVARIANCES, *(x for x in _LATER_COVARIANCES if f"cov_{x}" in arrays)]
     reported = Reported(
         version=saved.version,
-        covariances={kind: checked_array(arrays, f"cov_{kind}", size, size) for kind in _COVARIANCES},
+        covariances={kind: checked_array(arrays, f"cov_{kind}", size, size) for kind in kinds},
         hac_lags=saved.hac_lags,
         unidentified=saved.unidentified,
         half_lives=checked_array(arrays, "half_lives", len(saved.factor_names)),

@@ -54,9 +54,9 @@ def _facts(result: FittedModel) -> list[str]:
         "AIC": f"{result.aic:.2f}",
         "BIC": f"{result.bic:.2f}",
         "Converged": "yes" if result.converged else "NO",
-        "Covariance": result.cov_type + ("" if result.lags is None else f", {result.lags} lags"),
+        "Covariance": result.cov_name,
     }
-    lines = [f"{a + ':':<10}{left[a]:<37} {b + ':':<16}{right[b]:>14}" for a, b in zip(left, right, strict=True)]
+    lines = [f"{a + ':':<10}{left[a]:<37} {b + ':'}{right[b]:>{29 - len(b)}}" for a, b in zip(left, right, strict=True)]
     settings = [words for name, words in settings_in_words(result.model).items() if name != "errors"]
     return lines + textwrap.wrap(f"Settings: {printable(', '.join(settings))}" * bool(settings), _WIDTH)
 
@@ -85,7 +85,8 @@ def _estimates(result: FittedModel) -> list[str]:
             line += "".join(f"{figure(end):>12}" for end in interval.loc[name])
         lines.append(line)
     lines.append(f"sigma_e is in percent. {result.model.units}")
-    for remark in result.model.remarks(dict(result.params)):
+    ties = [f"{name} is tied to {text}." for name, text in result.tied.items()]
+    for remark in [*ties, *result.model.remarks(dict(result.params))]:
         lines += textwrap.wrap(printable(remark), _WIDTH, subsequent_indent="  ")
     if result.model.errors == "per-maturity":
         labels = result.panel.rates.columns

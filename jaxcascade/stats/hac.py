@@ -8,6 +8,9 @@ from jaxcascade.errors import InputError, require_count
 
 Count = TypeVar("Count", int, np.ndarray)
 
+_COLLINEAR, _MOST_PERSISTENT = 1e-7, 0.97
+_CLEAR = 2.5  # standard errors
+
 
 def long_run_covariance(scores: np.ndarray, lags: int) -> np.ndarray:
     """Estimate the covariance of the sum of scores, given as dates × parameters, with Bartlett's weights."""
@@ -46,6 +49,27 @@ def default_lags(dates: int, horizon: int = 1) -> int:
     Each step by which forecasts overlap adds three lags, since Bartlett's weights discount the overlap itself.
     """
     return min(int(4 * (dates / 100) ** (2 / 9)) + 3 * (horizon - 1), most_lags(dates))
+
+
+def persistence_lags(scores: np.ndarray) -> int:
+    """Choose lags by Andrews's (1991) AR(1) rule, for the combination of the scores that persists the most.
+
+    It gives none unless that autocorrelation stands clear of the largest that chance gives, about √(2k/T) for k scores.
+    """
+    sizes = np.linalg.norm(scores, axis=0)
+    basis, spread, _ = np.linalg.svd(scores[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)
+    basis, dates = basis[:, spread > _COLLINEAR], len(scores)
+    lagged = basis[1:].T @ basis[:-1]
+    rho = min(np.linalg.eigvalsh((lagged + lagged.T) / 2).max(initial=0), _MOST_PERSISTENT)
+    if rho * np.sqrt(dates) <= np.sqrt(2 * len(lagged)) + _CLEAR:
+        return 0
+    return min(int(1.1447 * (dates * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)), dates // 8)
+
+
+def kept_share(lags: int, dates: int) -> float:
+    """Compute the share of a long-run variance that is left when the scores are made to sum to zero."""
+    share = lags / max(dates, 1)
+    return 1 - share + share**2 / 3
 
 
 def require_lags(lags: int | None, dates: int) -> None:

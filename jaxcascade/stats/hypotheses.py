@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from jaxcascade.stats.hac import default_lags, long_run_variance, most_lags
+from jaxcascade.stats.hac import default_lags, kept_share, long_run_variance, most_lags
 
 _ROUNDING = 1e-9  # differences that vary by less than this share of the terms' size are those of one model
 
@@ -40,21 +40,27 @@ def mean_test(first: np.ndarray, second: np.ndarray, lags: int | None, horizon: 
         if lags <= most_lags(count):
             hac = mean * count / math.sqrt(long_run_variance(spaced, lags))
     p_plain = float(2 * stats.norm.sf(abs(plain)))
-    return MeanTest(count, mean, plain, p_plain, hac, _p_value(hac, (lags + 1) / max(count, 1)), lags)
+    return MeanTest(count, mean, plain, p_plain, hac, _p_value(hac, lags + 1, max(count, 1)), lags)
 
 
-def _p_value(hac: float, share: float) -> float:
+def _p_value(hac: float, lags: int, dates: int) -> float:
     """Compute a two-sided p-value that allows for the lags spanning a share b of the dates.
 
     The variance is then too small by b − b²/3, and as uncertain as a χ² with 3/(2b) degrees of freedom. The normal
     distribution would reject up to three times too often.
     """
-    return float(2 * stats.t.sf(abs(hac) * math.sqrt(1 - share + share**2 / 3), 1.5 / share))
+    return float(2 * stats.t.sf(abs(hac) * math.sqrt(kept_share(lags, dates)), 1.5 * dates / lags))
 
 
 def likelihood_ratio(gain: float, restrictions: int) -> float:
     """Compute the p-value of a larger model's gain in log likelihood over one that it nests."""
     return float(stats.chi2.sf(2 * gain, restrictions))
+
+
+def weighted_likelihood_ratio(gain: float, weights: np.ndarray) -> float:
+    """Compute that p-value where the statistic is a weighted sum of χ²(1) variables (Kent 1982), by Satterthwaite."""
+    scale = (weights**2).sum() / weights.sum()
+    return float(stats.chi2.sf(2 * gain / scale, weights.sum() / scale))
 
 
 def bonferroni(p_values: np.ndarray) -> np.ndarray:

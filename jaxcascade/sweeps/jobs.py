@@ -69,6 +69,11 @@ class Fit:
     def lacks_errors(self) -> bool:
         return self.converged and self.covariances is None
 
+    def awaiting(self, kind: str | None) -> "Fit":
+        """Forget the covariances if they lack this kind, as those of an older store may."""
+        is_lacking = kind and self.covariances and kind not in self.covariances
+        return dataclasses.replace(self, covariances=None) if is_lacking else self
+
 
 class Outcome(NamedTuple):
     fit: Fit

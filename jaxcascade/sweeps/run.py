@@ -57,7 +57,7 @@ def complete(spec: SweepSpec, known: Mapping[int, Fit], resources: Resources, co
     )
     with _as_executor(resources.executor) as executor:
         store = None if resources.out is None else _StoreWriter(as_path(resources.out), spec, known, cov_type)
-        fits = dict(store.fits if store else known)
+        fits = {position: fit.awaiting(cov_type) for position, fit in (store.fits if store else known).items()}
         left = sum(dispatch.cost(position, fits.get(position)) for position in range(len(agenda)))
         jobs = dispatch.run(fits, store.warm_starts if store else {}, executor)
         with show_fits(resources.progress, len(fits), len(agenda), left) as report, contextlib.closing(jobs):

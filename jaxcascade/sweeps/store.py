@@ -17,7 +17,7 @@ import numpy as np
 
 from jaxcascade import __version__
 from jaxcascade.errors import InputError, printable
-from jaxcascade.estimation.inference import COVARIANCES
+from jaxcascade.estimation.inference import ADJUSTED, COVARIANCES
 from jaxcascade.files import on_termination
 from jaxcascade.io.records import DamageError
 from jaxcascade.sweeps.follow import WarmStart
@@ -257,7 +257,8 @@ def _fit(
 ) -> Fit:
     params, at_bound, modes, covariances = (text and json.loads(text) for text in texts)
     if covariances:
-        covariances = {kind: np.array(covariances[kind], float).reshape([len(params)] * 2) for kind in COVARIANCES}
+        kinds = [kind for kind in COVARIANCES if kind != ADJUSTED or kind in covariances]  # an older store lacks it
+        covariances = {kind: np.array(covariances[kind], float).reshape([len(params)] * 2) for kind in kinds}
     params, *modes = ({name: float(value) for name, value in mode.items()} for mode in (params, *modes))
     return Fit(
         message=str(message),

@@ -58,7 +58,7 @@ def sweep(
         search_every: Repeat the global search once a window has moved by this many dates; 1 searches on all. By
             default, once it has lost a tenth of its dates, or gains as many at one step. Other windows start from
             the best local maxima of the window before.
-        cov_type: "sandwich", "opg", "hessian" or "hac": compute standard errors too, and put them in the table.
+        cov_type: A kind that `fit` takes, such as "adjusted": compute standard errors too, and put them in the table.
             Otherwise they are computed when first asked for.
         out: A SQLite file that keeps the fits as they end. The same call resumes it.
         device: "cpu", "gpu", or one of several, as in "gpu:1". By default, all of the kind that JAX prefers.

@@ -1,0 +1,63 @@
+"""Intervals from standard errors, each on a scale on which its estimate is nearly normal."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtri
+
+from jaxcascade.errors import InputError
+from jaxcascade.models import Parameter
+
+
+class Scale(NamedTuple):
+    """A map of an open range onto all numbers: the logarithm from one finite end, and the logit between two."""
+
+    low: float = -np.inf
+    high: float = np.inf
+
+    @classmethod
+    def of(cls, parameter: Parameter) -> "Scale":
+        """Choose a parameter's scale. One that is searched on a linear scale may well be zero, and keeps that."""
+        is_between = np.isfinite([parameter.above, parameter.below]).all() and parameter.unit is None
+        return cls(parameter.above, parameter.below) if parameter.is_log or is_between else cls()
+
+    def to_line(self, value: Any) -> Any:
+        if np.isinf(self.low):
+            return value
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(value - self.low) if np.isinf(self.high) else logit((value - self.low) / self._width)
+
+    def from_line(self, x: Any) -> Any:
+        if np.isinf(self.low):
+            return x
+        with np.errstate(over="ignore"):
+            return self.low + (np.exp(x) if np.isinf(self.high) else self._width * expit(x))
+
+    def slope(self, value: Any) -> Any:
+        """Differentiate `to_line`."""
+        with np.errstate(divide="ignore"):
+            return 1.0 if np.isinf(self.low) else np.divide(1, value - self.low) + np.divide(1, self.high - value)
+
+    @property
+    def _width(self) -> float:
+        return self.high - self.low
+
+
+def critical_value(alpha: float) -> float:
+    """Return the half-width of a normal interval, in standard errors."""
+    if not isinstance(alpha, numbers.Real) or not 0 < alpha < 1:
+        raise InputError(f"`alpha` is {alpha!r}. Give a share between 0 and 1, such as 0.05 for a 95% interval.")
+    return float(ndtri(1 - alpha / 2))
+
+
+def wald_intervals(parameters: Sequence[Parameter], values: pd.Series, errors: pd.Series, alpha: float) -> np.ndarray:
+    """Compute each parameter's interval, parameters × 2. It is NaN where there is no standard error."""
+    sides, ends = np.array([-1, 1]) * critical_value(alpha), {}
+    for parameter in parameters:
+        scale, value, error = Scale.of(parameter), values[parameter.name], errors[parameter.name]
+        with np.errstate(invalid="ignore"):
+            ends[parameter.name] = scale.from_line(scale.to_line(value) + sides * error * scale.slope(value))
+    return np.array(list(ends.values()))

@@ -1,0 +1,1 @@
+"""Intervals and tests beyond the standard errors: profiles, the bootstrap, and Wald and likelihood-ratio tests."""

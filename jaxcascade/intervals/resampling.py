@@ -1,0 +1,79 @@
+"""Panels like a fit's own, rebuilt through its filter from standardised innovations (Stoffer and Wall 1991).
+
+Normal innovations simulate the model, given its first dates. Blocks of the fit's own keep what the model leaves out,
+such as persistent pricing errors and volatility that comes in spells. Each panel has the gaps of the original.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from jaxcascade._backend.factorisations import cholesky, solve_lower
+from jaxcascade._backend.runtime import Compiled
+from jaxcascade.errors import InputError
+from jaxcascade.estimation.sample import Sample
+from jaxcascade.models import Model
+from jaxcascade.statespace.dynamics import Gaussian, with_last_factor
+from jaxcascade.statespace.filtering import Cells
+from jaxcascade.statespace.filters import Extended, Unscented
+
+
+def resampler(model: Model, sample: Sample, values: np.ndarray, block: int | None) -> Callable[[Any], Sample]:
+    """Return the function from a seed to a new sample. With `block`, the innovations are blocks of that many dates."""
+    if not isinstance(sample.filter, Extended | Unscented):
+        raise InputError(f'The bootstrap needs a Kalman filter, not "{sample.filter.name}". Fit with filter="kalman".')
+    first, shape = _first_drawn(model), (len(sample.rates), sample.rates.shape[1] - model.has_dated_bound)
+    count = int(sample.dates) - first
+    own = _rebuild(values, model, sample, np.full(shape, np.nan))[1][first : first + count] if block else None
+
+    def resample(seed: Any) -> Sample:
+        random = np.random.default_rng(seed)
+        innovations = random.standard_normal(shape)
+        innovations[:first] = np.nan
+        if block and own is not None:
+            rows = (random.integers(count, size=(-(-count // block), 1)) + np.arange(block)).ravel()[:count] % count
+            drawn = innovations[first : first + count]
+            drawn[:] = np.where(np.isnan(own[rows]), drawn, own[rows])
+        return dataclasses.replace(sample, rates=_rebuild(values, model, sample, innovations)[0])
+
+    return resample
+
+
+def _first_drawn(model: Model) -> int:
+    """Count the dates that only start the filter, which every panel keeps."""
+    return max(model.burn_in, int(model.copies is not None))
+
+
+def rebuild(values: Array, model: Model, sample: Sample, innovations: Array) -> tuple[Array, Array]:
+    """Return rates that have these innovations, keeping the sample's where those are NaN; and the sample's own."""
+    params, filter = dict(zip(model.names, values, strict=True)), sample.filter
+    assert isinstance(filter, Extended | Unscented)
+    whole = model.without_shortcuts().system(params, sample.quotes, sample.dt, sample.rates[0])
+    system = dataclasses.replace(whole, measurement=whole.observation, others=())
+    rates, known = jnp.split(sample.rates, [innovations.shape[1]], axis=1)
+
+    def step(belief: Gaussian, date: tuple[Array, Array, Array]) -> tuple[Gaussian, tuple[Array, Array]]:
+        rates, given, known = date
+        belief, seen = system.dynamics.predict(belief), ~jnp.isnan(rates)
+        belief = with_last_factor(belief, known[0]) if system.has_known_factor else belief
+        (mean, cov), variance = filter.moments(system, belief), jnp.where(seen, system.measurement.error_variance, 1.0)
+        L = cholesky(cov * jnp.outer(seen, seen) + jnp.diag(variance))
+        own = solve_lower(L, jnp.where(seen, rates - mean, 0.0)[:, None])[:, 0]
+        new = jnp.where(jnp.isnan(given), rates, mean + L @ jnp.nan_to_num(given))
+        belief = filter.update(system, belief, Cells(jnp.where(seen, new, 0.0), seen.astype(float), variance))[0]
+        return belief, (jnp.where(seen, new, jnp.nan), jnp.where(seen, own, jnp.nan))
+
+    kept, start = int(system.copies is not None), system.start
+    if kept:
+        start = jax.tree.map(lambda x: x[0], filter.run(whole, sample.rates[:2]).updated)
+    new, own = lax.scan(step, start, (rates[kept:], innovations[kept:], known[kept:]))[1]
+    return jnp.hstack([jnp.vstack([rates[:kept], new]), known]), jnp.vstack([innovations[:kept], own])
+
+
+_rebuild = Compiled(rebuild)
