@@ -90,6 +90,7 @@ nav:
       - scenarios.md
       - returns.md
       - reports.md
+      - tables.md
       - saving.md
   - Extending:
       - own-model.md

@@ -49,6 +49,8 @@ from .results.fragility import ShadowComparison as ShadowComparison
 from .results.fragility import compare_shadow_rates as compare_shadow_rates
 from .results.loading import load as load
 from .results.result import FitResult as FitResult
+from .results.side_by_side import SideBySide as SideBySide
+from .results.side_by_side import tabulate as tabulate
 from .returns.excess_returns import excess_returns as excess_returns
 from .returns.expectations import regress_expectations as regress_expectations
 from .returns.factor_evidence import compare_factors as compare_factors

@@ -25,6 +25,7 @@ PUBLIC = {
 }
 WITH_PUBLIC_METHODS = (
     *(jc.Panel, jc.FitResult, jc.BacktestResult, jc.SweepResult, jc.CurveResult, jc.Comparison),
+    jc.SideBySide,
     *(jc.Forecast, jc.Scenarios, jc.Curve, jc.Objective, jc.AppliedResult, Findings, jc.LiftOff, jc.ShadowComparison),
 )
 PUBLIC |= {

@@ -28,6 +28,7 @@ from jaxcascade.cli.show import show
 from jaxcascade.cli.simulate import simulate
 from jaxcascade.cli.streams import BAD_INPUT, guarded_streams, reserve_descriptors
 from jaxcascade.cli.sweep import sweep
+from jaxcascade.cli.tabulate import tabulate
 from jaxcascade.cli.update import update
 from jaxcascade.errors import InputError, printable
 
@@ -35,7 +36,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (
     *(show, fetch, models, fit, update, apply, sweep),
     *(curve, premia, shadow, forecast, simulate),
-    *(backtest, compare, replicate, report, export, demo),
+    *(backtest, compare, tabulate, replicate, report, export, demo),
 ):
     app.command()(command)
 
