@@ -36,6 +36,7 @@ test: .venv/installed-test
 
 test-slow: .venv/installed-test
 	$(BIN)/python -m tests.chromium
+	$(BIN)/python -m tests.tex
 	$(PYTEST) -m slow $(TESTS) $(ARGS)
 
 lint: .venv/installed-test

@@ -27,16 +27,16 @@ def can_install():
         return False
 
 
-def main():
-    """A failure stops nothing: the other tests need no browser."""
+def provide(find, packages, purpose, absent):
+    """Install Debian's packages unless `find` succeeds. A failure stops nothing: the other tests do without."""
     if not find() and can_install():
-        print("Installing Chromium, for the tests of the report.", file=sys.stderr)
+        print(f"Installing {purpose}.", file=sys.stderr)
         environment = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
-        for command in (["update"], ["install", "--yes", "--no-install-recommends", "chromium", "fonts-liberation"]):
+        for command in (["update"], ["install", "--yes", "--no-install-recommends", *packages]):
             subprocess.run(["apt-get", "-qq", *command], env=environment, stdout=subprocess.DEVNULL, check=False)
     if not find():
-        print(f"{ABSENT} Until then, the tests that need one are skipped.", file=sys.stderr)
+        print(f"{absent} Until then, the tests that need one are skipped.", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    main()
+    provide(find, ["chromium", "fonts-liberation"], "Chromium, for the tests of the report", ABSENT)

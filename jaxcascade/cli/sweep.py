@@ -10,9 +10,6 @@ from jaxcascade.cli.cache import enable_cache
 from jaxcascade.cli.output import check_not_input
 from jaxcascade.errors import InputError
 
-_MOST_ROWS = 60  # printed, if the whole table is in a file
-_LLF = {"llf": "{:.2f}".format}
-
 
 def _windows(help: str, metavar: str) -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="Windows", show_default=False)
@@ -38,6 +35,7 @@ def sweep(
     cov: Annotated[str, typer.Option(help="sandwich, opg, hessian or hac; or none, which is quicker.")] = "sandwich",
     out: Annotated[Path | None, typer.Option(metavar="SWEEP.DB", help="Keep each fit there, and resume it.")] = None,
     export: Annotated[Path | None, typer.Option(metavar="TABLE.CSV", help="Write the table; or .xlsx, .tex.")] = None,
+    full: Annotated[bool, typer.Option("--full", help="Print every row and column, even if a file has them.")] = False,
     backend: estimation.Backend = "auto",
     device: estimation.Device = None,
     strategy: estimation.Strategy = "auto",
@@ -80,18 +78,16 @@ def sweep(
         executor=scheduler,
         progress=not quiet,
     )
-    table = runs.table
+    table, is_kept = runs.table, out is not None
     try:
         if export is not None:
             runs.export(export)
+            is_kept = True
     finally:
-        text = table.astype({"start": str, "end": str})
-        most = _MOST_ROWS if out or export else None
-        print(
-            text.to_json(orient="records", indent=2, double_precision=15)
-            if as_json
-            else text.to_string(index=False, max_rows=most, na_rep="", float_format="{:.6g}".format, formatters=_LLF)
-        )
+        if as_json:
+            print(table.astype({"start": str, "end": str}).to_json(orient="records", indent=2, double_precision=15))
+        else:  # what no file holds would be lost if it were left out
+            print(runs.summary(full=full or not is_kept))
     if not table["converged"].all():
         raise typer.Exit(estimation.NOT_CONVERGED)
 

@@ -120,10 +120,8 @@ def _workbook(grids: Mapping[str, _Grid]) -> bytes:
             raise InputError(f"{len(body)} rows by {len(header[0])} columns do not fit an Excel sheet. Write a .csv.")
         sheet = book.create_sheet(name)
         for row, values in enumerate(header + body, 1):
-            for column, value in enumerate(map(_excel_value, values), 1):
-                cell = sheet.cell(row, column, value)
-                if isinstance(value, str):  # openpyxl takes "=1+1" for a formula, and "#N/A" for an error
-                    cell.data_type, cell.quotePrefix = "s", bool(_FORMULA.match(value))
+            for column, value in enumerate(values, 1):
+                cell = write_cell(sheet, row, column, value)
                 if row <= len(header):
                     cell.font = Font(bold=True)
                     sheet.column_dimensions[cell.column_letter].width = 14  # a date needs more than the default
@@ -131,6 +129,15 @@ def _workbook(grids: Mapping[str, _Grid]) -> bytes:
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def write_cell(sheet: Any, row: int, column: int, value: Cell) -> Any:
+    """Put a value in an openpyxl sheet, text as text, and return its cell."""
+    value = _excel_value(value)
+    cell = sheet.cell(row, column, value)
+    if isinstance(value, str):  # openpyxl takes "=1+1" for a formula, and "#N/A" for an error
+        cell.data_type, cell.quotePrefix = "s", bool(_FORMULA.match(value))
+    return cell
 
 
 def _excel_value(cell: Cell) -> Cell:
@@ -154,7 +161,7 @@ def _latex(grid: _Grid) -> bytes:
     )
 
     def line(labels: list[Cell], values: list[Cell]) -> str:
-        return " & ".join([*map(_latex_text, labels), *map(_latex_value, values)]) + r" \\"
+        return " & ".join([*map(latex_text, labels), *map(_latex_value, values)]) + r" \\"
 
     lines = [
         rf"\begin{{tabular}}{{{alignment}}}",
@@ -168,7 +175,8 @@ def _latex(grid: _Grid) -> bytes:
     return "\n".join([*lines, ""]).encode()
 
 
-def _latex_text(cell: Cell) -> str:
+def latex_text(cell: Cell) -> str:
+    """Escape text, so that LaTeX prints it and obeys none of it."""
     text = printable(re.sub(r"\s+", " ", "" if cell is None else str(cell))).translate(_LATEX)
     text = re.sub(r"([-',])(?=\1)", r"\1{}", text)  # pairs of these would join into dashes and quotation marks
     return "{}" + text if text.lstrip().startswith("(") else text  # a rule of booktabs might take it for an option
@@ -177,7 +185,7 @@ def _latex_text(cell: Cell) -> str:
 def _latex_value(cell: Cell) -> str:
     """Format a number with the papers' four decimals, or three significant digits if it is tiny or huge."""
     if isinstance(cell, bool) or not isinstance(cell, int | float):
-        return _latex_text(cell)
+        return latex_text(cell)
     if isinstance(cell, int):
         figure = str(cell)
     elif cell == 0 or 0.01 <= abs(cell) < 1e9:

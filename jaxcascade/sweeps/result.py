@@ -12,11 +12,12 @@ from jaxcascade.errors import ConvergenceWarning, DataWarning, InputError, Jaxca
 from jaxcascade.estimation.inference import check_covariance
 from jaxcascade.files import PathLike
 from jaxcascade.io.tables import export_table
-from jaxcascade.markup import Table, counted, view
+from jaxcascade.markup import Summary, Table, counted, view
 from jaxcascade.models import lower_bound
 from jaxcascade.sweeps.jobs import Fit
 from jaxcascade.sweeps.run import Resources, complete
 from jaxcascade.sweeps.spec import SweepSpec
+from jaxcascade.sweeps.summary import summarise
 
 
 class SweepResult:
@@ -61,7 +62,7 @@ class SweepResult:
     def standard_errors(self, kind: str = "sandwich") -> pd.DataFrame:
         """Return the standard errors of every fit.
 
-        Unless the sweep has done so, the first call computes all four kinds from the exact Hessians, and stores them.
+        Unless the sweep has done so, the first call computes every kind from the exact Hessians, and stores them.
 
         Args:
             kind: "sandwich", "opg", "hessian" or "hac".
@@ -105,6 +106,26 @@ class SweepResult:
         stopped = {position: fit for position, fit in self._fits.items() if fit.params and not fit.converged}
         about_fits = self._about(failed, "could not be made") + self._about(stopped, "did not converge")
         return about_fits + self._without_errors() + self._about_splice()
+
+    def summary(self, *, width: int | None = None, full: bool = False) -> Summary:
+        """Lay out the fits for a terminal, window by window, with the lowest BIC of each window marked.
+
+        BIC compares only fits that count the same dates, so models that skip different numbers of first dates are
+        ranked apart. A fit that did not converge is never marked as the best.
+
+        Args:
+            width: The longest line, of 50 characters or more. By default the terminal's, or 80 without one.
+            full: Whether to show every fit, parameter and standard error, in as many blocks as they need. Otherwise
+                there are at most 40 rows, and the parameters that fit beside them.
+
+        Returns:
+            Text that prints as it is in a console or a notebook.
+
+        Example:
+            >>> [line.split()[1] for line in runs.summary().splitlines()[3:] if line.startswith("*")][:2]
+            ['3', '3']
+        """
+        return summarise(self.details, self.table.iloc[:, 4:], self.missing, width, full)
 
     def export(self, path: PathLike) -> None:
         """Write `table` and `details` side by side.

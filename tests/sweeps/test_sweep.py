@@ -220,7 +220,9 @@ def test_bad_input_is_named(options, message, zeros):
 
 
 def test_the_command_prints_stores_and_exports(undisturbed, zeros, tmp_path, monkeypatch, capsys):
+    sweep = jc.sweep
     monkeypatch.setenv("JAXCASCADE_CACHE", "")
+    monkeypatch.setenv("COLUMNS", "80")
     monkeypatch.chdir(tmp_path)
     zeros.rates.to_csv("simulated.csv")
     status, out, err = run(capsys, "sweep", "simulated.csv", *FLAGS, "--out", "s.db", "--export", "a.csv", "--json")
@@ -233,8 +235,13 @@ def test_the_command_prints_stores_and_exports(undisturbed, zeros, tmp_path, mon
     assert run(capsys, "export", "s.db", "--out", "b.csv")[0] == 0
     assert Path("a.csv").read_text() == Path("b.csv").read_text()
     status, out, _ = run(capsys, "sweep", "simulated.csv", *FLAGS, "--out", "s.db", "--cov", "none")
-    assert (status, len(out.splitlines())) == (0, FITS + 1)
-    assert f"{rows[0]['llf']:.2f}" in out
+    assert (status, out.count("\n* ")) == (0, FITS // 2 + 1)  # the legend has a star too
+    assert all(f"{row['llf']:.2f}" in out for row in rows)
+    for kept, is_whole in [(["--out", "s.db"], False), (["--out", "s.db", "--full"], True), ([], True)]:
+        monkeypatch.setattr(jc, "sweep", lambda *_, **__: jc.load("s.db"))
+        out = run(capsys, "sweep", "simulated.csv", *kept)[1]
+        assert ("se_sigma_e" in out, max(map(len, out.splitlines())) <= 80) == (is_whole, True)
+    monkeypatch.setattr(jc, "sweep", sweep)
 
     for flags, message in [
         (["--factors", "5-3"], "is unclear"),
