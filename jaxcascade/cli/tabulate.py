@@ -25,7 +25,7 @@ def tabulate(
     digits: Annotated[int, typer.Option(help="Significant digits of a standard error.")] = 2,
     parameters: Annotated[str | None, typer.Option(help="The rows, as kappa1,b or 'kappa*,sigma_e'.")] = None,
     statistics: Annotated[
-        str | None, typer.Option(help="The foot, from model,start,end,nobs,df_model,llf,aic,bic,rmse; or none.")
+        str | None, typer.Option(help="The foot: model, start, end, nobs, df_model, llf, aic, bic, rmse; or none.")
     ] = None,
     out: Annotated[list[Path] | None, typer.Option(help="Write it there: .tex, .xlsx or .csv. Repeatable.")] = None,
     as_ascii: Annotated[bool, typer.Option("--ascii", help="Print the parameters' names, not symbols.")] = False,

@@ -122,8 +122,8 @@ class SweepResult:
             Text that prints as it is in a console or a notebook.
 
         Example:
-            >>> [line.split()[1] for line in runs.summary().splitlines()[3:] if line.startswith("*")][:2]
-            ['3', '3']
+            >>> "cascade(3) in 2 windows" in runs.summary(width=80)
+            True
         """
         return summarise(self.details, self.table.iloc[:, 4:], self.missing, width, full)
 

@@ -209,6 +209,8 @@ def test_many_fits_go_into_blocks_that_fit(fits):
     text = jc.tabulate(dict.fromkeys(names, fits["A"])).summary(width=60)
     assert max(len(line) + line.count("国") + line.count("債") for line in text.splitlines()) <= 60
     assert (text.count("(0.0046)"), text.count("国")) == (8, 20)
+    first, second = jc.tabulate(dict.fromkeys("12", fits["A"]) | {"3": fits["B"]}).summary(width=60).split("\n\n")
+    assert ("(0.0046)" in first, "[u]" in second, "_P" in first or "mu_p" in first) == (True, True, False)
 
 
 def test_excel_holds_unrounded_numbers_under_formats(fits, tmp_path):

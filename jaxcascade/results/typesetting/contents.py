@@ -15,7 +15,7 @@ from jaxcascade.results.typesetting.figures import Figure, alone, as_given, with
 from jaxcascade.results.typesetting.layout import Entry, Heading, Layout, Note, Row
 from jaxcascade.results.typesetting.symbols import Symbol, symbol_of, with_symbols
 
-STATISTICS: dict[str, tuple[str, Callable[[FittedModel], Any]]] = {
+STATISTICS: dict[str, tuple[str, Callable[[Any], Any]]] = {  # each row's label, and its value in a fit
     "model": ("Model", lambda fit: label(fit.model)),
     "start": ("First date", lambda fit: fit.panel.rates.index[0].date()),
     "end": ("Last date", lambda fit: fit.panel.rates.index[-1].date()),

@@ -11,7 +11,7 @@ _GAP, _WIDEST_NAME = 3, 22
 
 
 def as_text(layout: Layout, width: int, greek: bool) -> str:
-    """Write the table. Fits that have no room go into further blocks."""
+    """Write the table. Fits that have no room go into further blocks, each without the rows that it lacks."""
     rows = layout.body + layout.foot
     names = [wrapped(heading_text(heading), _WIDEST_NAME) or [""] for heading in layout.headings]
     depth = max(map(len, names))
@@ -23,8 +23,9 @@ def as_text(layout: Layout, width: int, greek: bool) -> str:
     tables = []
     for block in in_blocks([aligned([""] * depth + labels, "<")], columns, width, _GAP):
         lines, across = joined(block, _GAP), sum(width_of(column) + _GAP for column in block) - _GAP
+        lines = [line * bool("".join(cells).strip()) for line, *cells in zip(lines, *block[1:], strict=True)]
         parts = lines[:depth], lines[depth : depth + len(layout.body)], lines[depth + len(layout.body) :]
-        inner = f"\n{'-' * across}\n".join("\n".join(filter(None, part)) for part in parts if part)
+        inner = f"\n{'-' * across}\n".join("\n".join(filter(None, part)) for part in parts if any(part))
         tables.append(f"{'=' * across}\n{inner}\n{'=' * across}")
     notes = [line for note in note_texts(layout, greek) for line in wrapped(note, width, "  ")]
     return "\n".join(["\n\n".join(tables), *notes])
