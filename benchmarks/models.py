@@ -26,7 +26,7 @@ def fit(name: str, factors: int, panel: str, filter: str | None = None, **settin
     """Fit a model and print the result. Cascades keep theta ≥ 0, as their authors do."""
     model, began = jc.get_model(name, factors, **settings), time.perf_counter()
     bounds = {"theta": (0, None)} if "theta" in model.names else None
-    result = jc.fit(model, shared.panel(panel), filter=filter, bounds=bounds)
+    result = jc.fit(model, shared.panel(panel), filter=filter, bounds=bounds, cov_type="sandwich")
     print(
         f"\n{name}, n = {factors}, {panel}, {result.filter} {settings or ''}: llf {result.llf:.2f}, "
         f"converged {result.converged}, {time.perf_counter() - began:.0f} s with compilation"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit, ndtri
+from scipy.special import expit, logit, ndtri, stdtrit
 
 from jaxcascade.errors import InputError
 from jaxcascade.models import Parameter
@@ -60,4 +60,11 @@ def wald_intervals(parameters: Sequence[Parameter], values: pd.Series, errors: p
         scale, value, error = Scale.of(parameter), values[parameter.name], errors[parameter.name]
         with np.errstate(invalid="ignore"):
             ends[parameter.name] = scale.from_line(scale.to_line(value) + sides * error * scale.slope(value))
+    for mean, speed in ((x.name, x.reverts_at) for x in parameters if x.reverts_at):
+        if (share := errors[speed] / values[speed]) > 0:
+            # A speed k from T years has the variance 2k/T, which its root makes constant, and the bias 4/T (Kendall
+            # 1954). The mean's standard error is proportional to 1/k, and so is as uncertain as a t distribution's.
+            ends[speed] = values[speed] * (np.maximum(1 + sides * share / 2, 0) ** 2 - 2 * share**2).clip(0)
+            ends[speed][1] = max(ends[speed][1], values[speed])
+            ends[mean] = values[mean] + np.sign(sides) * errors[mean] * stdtrit(max(0.5 / share**2, 1), 1 - alpha / 2)
     return np.array(list(ends.values()))

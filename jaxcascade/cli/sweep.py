@@ -32,7 +32,7 @@ def sweep(
     filter: estimation.Filter = None,
     starts: estimation.Starts = None,
     seed: estimation.Seed = 0,
-    cov: Annotated[str, typer.Option(help="sandwich, opg, hessian or hac; or none, which is quicker.")] = "sandwich",
+    cov: Annotated[str, typer.Option(help="A covariance, as for fit; or none, which is quicker.")] = "adjusted",
     out: Annotated[Path | None, typer.Option(metavar="SWEEP.DB", help="Keep each fit there, and resume it.")] = None,
     export: Annotated[Path | None, typer.Option(metavar="TABLE.CSV", help="Write the table; or .xlsx, .tex.")] = None,
     full: Annotated[bool, typer.Option("--full", help="Print every row and column, even if a file has them.")] = False,

@@ -14,6 +14,7 @@ from jaxcascade.data import Panel
 from jaxcascade.data.bond_prices import BondPrices
 from jaxcascade.errors import BoundWarning, ConvergenceWarning, InputError, JaxcascadeWarning, printable
 from jaxcascade.estimation.coordinates import Bounds, search_space
+from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.estimation.suitability import as_model
 from jaxcascade.estimation.two_step.bonds import curve_panel, curve_rates, for_bonds, usual_maturities
 from jaxcascade.estimation.two_step.curves import BondCurves
@@ -175,6 +176,7 @@ def fit_curves(
     if not isinstance(prices, BondPrices):
         raise InputError(f"The second argument is a {type(prices).__name__}. Give bond prices, from read_bonds.")
     model = for_bonds(as_model(model), prices)
+    require_no_ties(fixed, "A curve's fit")
     space, name = search_space(model, bounds, fixed), model.shape.name
     if others := [other for given in (bounds, fixed) if given is not None for other in dict(given) if other != name]:
         raise InputError(f"Curves alone have no {others[0]}. Bound or fix only {name}.")

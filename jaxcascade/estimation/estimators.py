@@ -18,7 +18,7 @@ from jaxcascade.estimation.inference import ADJUSTED, ROBUST, Influence
 from jaxcascade.estimation.likelihood import filtered_at
 from jaxcascade.estimation.portfolios.acm import REGRESSIONS, bootstrap_regressions, estimate_by_regressions
 from jaxcascade.estimation.portfolios.jsz import estimate_jsz
-from jaxcascade.estimation.restrictions import ties_in
+from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.estimation.sample import Padding, counted_dates, sample_of
 from jaxcascade.estimation.search.strategy import Strategy
 from jaxcascade.estimation.suitability import resolve
@@ -59,7 +59,8 @@ class AbstractEstimator(abc.ABC):
 
     def prepare(self, model: Model, data: Data, request: Request) -> Model:
         """Check that the model, the data and the options suit it, and return the model bound to the data."""
-        self._require_no_ties(request)
+        if not self.searches:
+            require_no_ties(request.fixed, f"The estimator of {model.name}")
         if isinstance(data, BondPrices):
             return for_bonds(model, data)
         return resolve(model.with_learned({}), data, request.automatic.name)
@@ -74,10 +75,6 @@ class AbstractEstimator(abc.ABC):
         The factors of the original sample hold for every draw.
         """
         return None
-
-    def _require_no_ties(self, request: Request) -> None:
-        if not self.searches and (ties := ties_in(request.fixed)):
-            raise InputError(f"This estimator cannot tie {next(iter(ties))} to other parameters. Fix it at a number.")
 
     def _require_robust(self, request: Request, subject: str) -> None:
         if request.cov_type not in ROBUST:
@@ -211,7 +208,7 @@ class Estimator(AbstractEstimator):
 
     def prepare(self, model: Model, data: Data, request: Request) -> Model:
         self._require_robust(request, self.method.capitalize())
-        self._require_no_ties(request)
+        require_no_ties(request.fixed, "An estimator of your own")
         return resolve(model, data, request.automatic.name)  # type: ignore[arg-type]
 
     def run(self, model: Model, data: Panel, request: Request, progress: Progress) -> tuple[Model, Panel, Estimate]:

@@ -52,6 +52,11 @@ def ties_in(fixed: Any) -> dict[str, str]:
     return {name: text for name, text in items if isinstance(text, str)}
 
 
+def require_no_ties(fixed: Any, subject: str) -> None:
+    for name, text in ties_in(fixed).items():
+        raise InputError(f"{name} in `fixed` is {text!r:.60}. {subject} cannot tie parameters. Give a number.")
+
+
 def mentioned(text: str) -> set[str]:
     """List the names in a tie."""
     return set(re.findall(r"(?<![\w.])[^\W\d]\w*", text))

@@ -1,24 +1,23 @@
 """The profile likelihood of a parameter or of a function of them, and the interval that it gives."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcascade.estimation.coordinates import search_space
-from jaxcascade.estimation.programs.stepping import Penalty
 from jaxcascade.intervals.refitting import TOLERANCE, Refitter
 from jaxcascade.intervals.targets import Target
 from jaxcascade.optimize.local import LocalMaximum, maximise_fully, start_at
+from jaxcascade.optimize.problem import Function
 
 # In units of the root of the deviance, which are standard errors where the likelihood is quadratic.
 _STRIDE, _PRECISION = 0.7, 2e-3
 _GROWTH, _MOST_STRIDES, _MOST_REFINEMENTS = 3.0, 40, 12
-_FARTHEST = 1e4  # standard errors, beyond which an end is taken not to exist
-_STIFFNESS = 1e3  # of the penalty that holds a function at a value, as a multiple of the likelihood's curvature
-_LINEARISATIONS = 8
+_FARTHEST = 1e3  # standard errors, beyond which an end is taken not to exist
+_STIFFNESS, _AIMS = 10.0, 4  # twice the penalty of a function that is a stride from its aim; and the most aims
+_UNFINISHED = 0.01  # the gain that a penalised maximisation may leave
 
 
 class Stop(NamedTuple):
@@ -86,7 +85,7 @@ class Profiler:
             if (last - here.x) * error <= 0 or abs(here.x - origin.x) > _FARTHEST * abs(error):
                 break
             x = min(here.x + stride, last) if error > 0 else max(here.x + stride, last)
-            stop = self._maximise(x, here, direction, abs(error))
+            stop = self._maximise(x, here, direction, abs(stride))
             rise = self._root(stop) - self._root(here)
             if not (rise < 3 * _STRIDE and (stop.x - here.x) * error > 0):  # too far for the start to have been good
                 if abs(stride) > _PRECISION * abs(error):
@@ -95,19 +94,20 @@ class Profiler:
                 return path[1:], here.x if end is None else end  # a cliff, or the edge of what the model allows
             path.append(stop)
             if end is None and self._root(stop) > critical:
-                end = self._crossing(here, stop, critical, abs(error))
+                end = self._crossing(here, stop, critical)
             if self._root(stop) > critical + beyond:
                 break
             direction = (stop.point - here.point) / (stop.x - here.x)
             stride *= min(_STRIDE / max(rise, 1e-9), _GROWTH)
         return path[1:], edge if end is None else end
 
-    def _crossing(self, inside: Stop, outside: Stop, critical: float, error: float) -> float:
+    def _crossing(self, inside: Stop, outside: Stop, critical: float) -> float:
         """Find where the root of the deviance equals the critical value, by false position."""
+        stride = abs(outside.x - inside.x)
         for _ in range(_MOST_REFINEMENTS):
             slope = (self._root(outside) - self._root(inside)) / (outside.x - inside.x)
             x = inside.x + (critical - self._root(inside)) / slope
-            stop = self._maximise(x, inside, (outside.point - inside.point) / (outside.x - inside.x), error)
+            stop = self._maximise(x, inside, (outside.point - inside.point) / (outside.x - inside.x), stride)
             miss = self._root(stop) - critical
             if not (np.isfinite(miss) and min(inside.x, outside.x) < stop.x < max(inside.x, outside.x)):
                 break
@@ -136,14 +136,13 @@ class Profiler:
             slope = scale.slope(value) * gradient @ space.coordinates.jacobian(point) * ~space.fixed
         return float(scale.to_line(value)), slope
 
-    def _maximise(self, x: float, near: Stop, direction: np.ndarray, error: float) -> Stop:
+    def _maximise(self, x: float, near: Stop, direction: np.ndarray, stride: float) -> Stop:
         """Maximise with the target held at x, from a nearby stop moved along the profile's direction."""
         space = self.refitter.space
         start = np.clip(near.point + direction * (x - near.x), space.lower, space.upper)
-        hold: Callable[[float, np.ndarray, float], Stop] = self._fixing if self.target.parameter else self._penalising
-        return hold(x, start, error)
+        return self._fixing(x, start) if self.target.parameter else self._penalising(x, start, stride)
 
-    def _fixing(self, x: float, start: np.ndarray, error: float) -> Stop:
+    def _fixing(self, x: float, start: np.ndarray) -> Stop:
         refitter, name = self.refitter, str(self.target.parameter)
         options, row = refitter.result.options, refitter.space.names.index(name)
         value = np.clip(self.target.scale.from_line(x), refitter.space.least[row], refitter.space.most[row])
@@ -153,23 +152,25 @@ class Profiler:
         found = maximise_fully(likelihood, space, first, TOLERANCE)
         return Stop(x, found.value, refitter.point(space.values(found.point)))
 
-    def _penalising(self, x: float, point: np.ndarray, error: float) -> Stop:
-        """Penalise the squared distance of the linearised target from x, and linearise again until it settles.
+    def _penalising(self, x: float, point: np.ndarray, stride: float) -> Stop:
+        """Penalise the target's squared distance from an aim, which moves until the target is at x.
 
-        The likelihood's gradient is then parallel to the target's. So the point is on the profile, a little short of x.
+        At each maximum the likelihood's gradient is parallel to the target's, so the point is on the profile.
         """
-        refitter, weight, root = self.refitter, _STIFFNESS * self.inflation / error**2, None
-        here, slope = self._linearise(point)
-        for _ in range(_LINEARISATIONS):
-            if not np.isfinite(here + slope.sum()):
+        refitter, weight, aim, root = self.refitter, _STIFFNESS * self.inflation / stride**2, x, None
+
+        def penalised(point: np.ndarray) -> tuple[float, np.ndarray]:
+            (value, gradient), (here, slope) = refitter.likelihood.value_and_gradient(point), self._linearise(point)
+            with np.errstate(invalid="ignore", over="ignore"):
+                return float(value - weight * np.square(here - aim) / 2), gradient - weight * (here - aim) * slope
+
+        for _ in range(_AIMS):
+            function = Function(penalised)
+            found = maximise_fully(function, refitter.space, start_at(function, point, root), TOLERANCE)
+            if not found.predicted_gain < _UNFINISHED or not np.isfinite(found.value):
                 return Stop(x, -np.inf, point)
-            aim = x - here + slope @ point
-            penalty = Penalty(weight * aim * slope, -weight * np.outer(slope, slope))
-            held = dataclasses.replace(refitter.likelihood, penalty=penalty)
-            first = start_at(held, point, root)
-            found = maximise_fully(held, refitter.space, first, TOLERANCE)
-            point, root = found.point, found.root
-            here, slope = self._linearise(point)
-            if not found.value - first.value > 10 * TOLERANCE:
+            point, root, here = found.point, found.root, self._linearise(found.point)[0]
+            if abs(here - x) < _PRECISION * stride:
                 break
+            aim += x - here
         return Stop(here, start_at(refitter.likelihood, point).value, point)

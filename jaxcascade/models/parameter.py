@@ -28,6 +28,8 @@ class Parameter:
             correlation, so that the matrix stays positive definite.
         at_least: A few words for an estimate of the least size that the search allows, if that is an ordinary outcome,
             such as a shock that is not needed. A summary then shows them, and the fit gives no warning.
+        reverts_at: For a long-run mean under P, the name of its speed, if neither enters bond prices. Only the factor's
+            path then informs them, and the default intervals of both allow for its few reversions.
 
     Example:
         >>> kappa = jc.Parameter("kappa", "speed of mean reversion", above=0, typical=(0.05, 1.0))
@@ -46,6 +48,7 @@ class Parameter:
     reached_at: str | None = None
     given: tuple[str, str] | None = None
     at_least: str = ""
+    reverts_at: str | None = None
 
     def __post_init__(self) -> None:
         if self.typical and not (self.allows(self.typical[0]) and self.allows(self.typical[1])):

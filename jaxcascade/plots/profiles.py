@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from jaxcascade.errors import InputError
 from jaxcascade.plots import canvas
 from jaxcascade.plots.canvas import BLUE, GREY
+from jaxcascade.plots.choices import require_table
 from jaxcascade.plots.lettering import shortened, write
 
 
@@ -24,8 +25,9 @@ def profile(traced: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         >>> plots.profile(result.profile("b")).get_xlabel()
         'b'
     """
-    if not isinstance(traced, pd.DataFrame) or "threshold" not in traced.attrs or "llf" not in traced:
-        raise InputError('This plot needs the table of `result.profile(...)`, such as `result.profile("b")`.')
+    require_table(traced, ["value", "llf", "mode"], "the table of `result.profile(...)`")
+    if "threshold" not in traced.attrs:
+        raise InputError("The table has lost its `attrs`. Give it as `result.profile(...)` returns it.")
     facts, top = traced.attrs, traced["llf"].max()
     ax = canvas.axes(ax, "", "Log likelihood, less its maximum")
     write(ax.xaxis.label, shortened(facts["name"], 60))

@@ -11,6 +11,7 @@ import jaxcascade as jc
 from jaxcascade.replicate.exhibits import beside, published
 
 BOUNDS = {"theta": (0.0, None)}
+OPTIONS: dict[str, Any] = {"bounds": BOUNDS, "cov_type": "sandwich"}  # the textbook's errors, to set beside the papers'
 _HIGHER = 0.5  # in log likelihood
 
 
@@ -85,8 +86,8 @@ def study(paper: str, panel: jc.Panel, counts: Iterable[int], search: bool) -> S
     for n in counts:
         model, key = jc.Cascade(n), f"n={n}"
         start = printed.loc[key].to_dict() | {"sigma_e": math.sqrt(printed.loc[key, "sigma_e²"])}
-        fits[key] = jc.fit(model, panel, bounds=BOUNDS, initial={name: start[name] for name in model.names})
-        if search and (best := jc.fit(model, panel, bounds=BOUNDS)).llf > fits[key].llf + _HIGHER:
+        fits[key] = jc.fit(model, panel, **OPTIONS, initial={name: start[name] for name in model.names})
+        if search and (best := jc.fit(model, panel, **OPTIONS)).llf > fits[key].llf + _HIGHER:
             higher[key] = best
     return Study(paper, panel, fits, higher)
 

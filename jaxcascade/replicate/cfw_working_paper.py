@@ -60,7 +60,7 @@ def _out_of_sample(made: Study, counts: list[int]) -> Iterator[Exhibit]:
 
 def extensions(made: Study, plain: jc.FitResult) -> Iterator[Exhibit]:
     def fit(name: str) -> jc.FitResult:
-        return jc.fit(jc.get_model(name, plain.model.factors), made.panel, bounds=BOUNDS)
+        return jc.fit(jc.get_model(name, plain.model.factors), made.panel, bounds=BOUNDS, cov_type="sandwich")
 
     free = fit("cascade-free")
     yield Exhibit("figure-5", "Figure 5. Free speeds beside geometric ones", figures.speeds(plain, free))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcascade.data.splicing import spliced_before
 from jaxcascade.errors import ConvergenceWarning, DataWarning, InputError, JaxcascadeWarning
-from jaxcascade.estimation.inference import check_covariance
+from jaxcascade.estimation.inference import ADJUSTED, check_covariance
 from jaxcascade.files import PathLike
 from jaxcascade.io.tables import export_table
 from jaxcascade.markup import Summary, Table, counted, view
@@ -56,16 +56,17 @@ class SweepResult:
 
     @property
     def bse(self) -> pd.DataFrame:
-        """Standard errors of the sweep's `cov_type`, or else sandwich ones; NaN where none exists."""
-        return self.standard_errors(self.cov_type or "sandwich")
+        """Standard errors of the sweep's `cov_type`, or else the default ones; NaN where none exists."""
+        return self.standard_errors(self.cov_type)
 
-    def standard_errors(self, kind: str = "sandwich") -> pd.DataFrame:
+    def standard_errors(self, kind: str | None = None) -> pd.DataFrame:
         """Return the standard errors of every fit.
 
         Unless the sweep has done so, the first call computes every kind from the exact Hessians, and stores them.
 
         Args:
-            kind: "sandwich", "opg", "hessian" or "hac".
+            kind: "adjusted", "sandwich", "opg", "hessian" or "hac". By default "adjusted"; or "sandwich" for a store
+                that has errors but lacks that kind.
 
         Returns:
             A frame like `params`, in the parameters' units; NaN where no standard error exists.
@@ -74,8 +75,11 @@ class SweepResult:
             >>> runs.standard_errors("hac").shape
             (4, 6)
         """
+        if kind is None:
+            is_older = any(fit.awaiting(ADJUSTED) is not fit for fit in self._fits.values())
+            kind = "sandwich" if is_older else ADJUSTED
         check_covariance(kind, None)
-        if any(fit.lacks_errors for fit in self._fits.values()):
+        if any(fit.awaiting(kind).lacks_errors for fit in self._fits.values()):
             if self.missing:
                 raise InputError(f"This sweep lacks {self.missing} fits. Resume it before asking for standard errors.")
             self._fits = dict(sorted(complete(self._spec, self._fits, self._resources, kind).items()))
@@ -191,7 +195,7 @@ class SweepResult:
         return self._by_parameter(
             [
                 dict(zip(fit.params, np.sqrt(np.diag(fit.covariances[kind])), strict=True)) if fit.covariances else {}
-                for fit in self._fits.values()
+                for fit in (fit.awaiting(kind) for fit in self._fits.values())
             ]
         )
 

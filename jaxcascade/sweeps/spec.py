@@ -13,6 +13,7 @@ from jaxcascade.errors import DataWarning, InputError, bounded_list, require_cho
 from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds, search_space
 from jaxcascade.estimation.estimate import check_effort
+from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.estimation.search.strategy import inherited
 from jaxcascade.estimation.suitability import require_panel
 from jaxcascade.models import MOST_FACTORS, Model, get_model
@@ -105,6 +106,7 @@ def _constraints(models: list[Model], options: Options) -> tuple[Bounds, dict[st
         for name, _ in () if values is None else values.items():
             require_choice(f"parameter in `{option}`:", name, names)
     bounds, fixed = ({} if values is None else dict(values.items()) for values in given.values())
+    require_no_ties(fixed, "A sweep or a backtest")
     for model in models:
         search_space(model, inherited(model, bounds), inherited(model, fixed))
     return {name: _ends(pair) for name, pair in bounds.items()}, _floats(fixed)

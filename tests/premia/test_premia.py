@@ -117,7 +117,9 @@ def test_quantities_and_their_errors_equal_the_papers_formulas(stationary):
         wanted = formula(stationary.params), error_by_differences(formula, stationary)
         assert_allclose(table.loc[name, ["estimate", "std_error"]].astype(float), wanted, rtol=1e-5)
     assert_allclose(
-        table.loc["half_life_x1", ["upper", "lower"]].astype(float) * stationary.conf_int().iloc[0].values, np.log(2)
+        table.loc["half_life_x1", ["upper", "lower"]].astype(float)
+        * stationary.conf_int(method="symmetric").iloc[0].values,
+        np.log(2),
     )
     assert table.loc["max_sharpe", "lower"] == 0
 

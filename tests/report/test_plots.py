@@ -26,6 +26,7 @@ CASES = {
     "pricing_errors": (lambda get: [get("fit")], "basis points", ""),
     "factors": (lambda get: [get("fit")], "Date", "decimals"),
     "half_lives": (lambda get: [get("fit")], "Half-life", ""),
+    "profile": (lambda get: [get("fit").profile("sigma")], "sigma", "Log likelihood"),
     "forecast": (lambda get: [get("fit").forecast(8), LABELS[1]], "Date", "percent"),
     "curve": (lambda get: [get("fit").curve(), "forward"], "years", "percent"),
     "curve_history": (lambda get: [get("fit").curve_history(10)], "Date", "percent"),

@@ -78,7 +78,7 @@ def test_covariances_equal_those_from_differences_of_the_reference(result, swaps
         assert_allclose(
             result.cov_params(kind) / np.outer(scale, scale), axes @ cov @ axes.T / np.outer(scale, scale), atol=2e-3
         )
-    assert result.cov_params("hac", lags=0).equals(result.cov_params())
+    assert result.cov_params("hac", lags=0).equals(result.cov_params("sandwich"))
     assert_allclose(result.llf_obs, terms(np.zeros(6)), rtol=1e-9)
 
 
@@ -91,7 +91,7 @@ def test_paths_and_criteria_follow_their_definitions(result, swaps):
     assert list(result.fitted) == list(swaps.rates)
     assert_allclose(result.half_lives, np.log(2) / np.diag(reference.cascade.reversion(3, dict(result.params))))
     assert_allclose([result.aic, result.bic], -2 * result.llf + 6 * np.array([2, np.log(157)]))
-    assert_allclose(result.conf_int()["upper"], result.params + 1.959964 * result.bse)
+    assert_allclose(result.conf_int(method="symmetric")["upper"], result.params + 1.959964 * result.bse)
 
 
 def test_smoothed_factors_equal_statsmodels(zeros):

@@ -2,6 +2,7 @@
 
 import abc
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, final
@@ -127,7 +128,10 @@ class ArbitrageFreeNelsonSiegel(_LatentNelsonSiegel):
             else speed(f"kappa{i}{j}", f"speed of factor {i} under P")
             for i, j in self.lag_cells
         ]
-        return (DECAY, *self.means("theta"), *pulls, *self.shock_parameters("a year"))
+        means = self.means("theta")
+        if self.process == "ar":
+            means = [dataclasses.replace(mean, reverts_at=pull.name) for mean, pull in zip(means, pulls, strict=True)]
+        return (DECAY, *means, *pulls, *self.shock_parameters("a year"))
 
     def dynamics(self, params: Params, dt: float) -> LinearDynamics:
         return discretise(self._physical(params), dt)

@@ -35,7 +35,12 @@ MARKS = {
     NO_ERROR: "The fit has no standard error of this kind.",
 }
 _LEVELS = (0.1, 0.05, 0.01)
-_KINDS = {"opg": "outer product of the scores", "hessian": "inverse Hessian", "hac": "Newey-West"}
+_KINDS = {
+    "adjusted": "adjusted sandwich",
+    "opg": "outer product of the scores",
+    "hessian": "inverse Hessian",
+    "hac": "Newey-West",
+}
 
 
 class Reading(NamedTuple):
