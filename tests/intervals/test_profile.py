@@ -41,7 +41,7 @@ def test_derived_quantities_agree_with_their_other_intervals(fitted):
 
 
 def test_the_long_yields_ends_equal_those_of_its_closed_form_though_its_ridge_is_curved(fitted):
-    """It is theta_q less the sum of sigma² / (2 kappa²) over the factors."""
+    """It is theta, plus the sum over the factors of (theta_q − theta) kappa1 / kappa − sigma² / (2 kappa²)."""
     others = fitted.params.drop("theta_q")
     root = np.linalg.cholesky(fitted.cov_params().loc[others.index, others.index])
     for end in fitted.conf_int(method="profile", of="long_yield").iloc[0]:
@@ -49,7 +49,8 @@ def test_the_long_yields_ends_equal_those_of_its_closed_form_though_its_ridge_is
         def loss(shift, end=end):
             x = dict(others + root @ shift)
             convexity = np.sum((x["sigma"] / (x["kappa1"] * x["b"] ** np.arange(3))) ** 2) / 2
-            return fitted.llf - jc.loglik(fitted.model, fitted.panel, x | {"theta_q": end / 100 + convexity})
+            theta_q = x["theta"] + (end / 100 + convexity - x["theta"]) / np.sum(x["b"] ** -np.arange(3.0))
+            return fitted.llf - jc.loglik(fitted.model, fitted.panel, x | {"theta_q": theta_q})
 
         assert_allclose(minimize(loss, np.zeros(5), method="BFGS", options={"eps": 1e-5}).fun, DROP, atol=0.01)
 
