@@ -21,10 +21,12 @@ from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.estimate import Estimate
 from jaxcascade.estimation.sample import Sample, make_sample, sample_of
-from jaxcascade.kernels import Gaussian, LinearDynamics
+from jaxcascade.kernels import Gaussian, LinearDynamics, StateSpace
 from jaxcascade.models import Model
 from jaxcascade.models.gaussian.portfolios import PortfolioModel
+from jaxcascade.models.pricing_errors import PERSISTENCE
 from jaxcascade.statespace.dynamics import Dynamics
+from jaxcascade.statespace.persistence import joint_belief, of_factors
 
 
 class Tracked(NamedTuple):
@@ -116,6 +118,12 @@ class AppliedModel:
 
     def __init__(self, fit: FittedModel, panel: Panel, is_continuous: bool) -> None:
         self.fit, self.model, self.params, self.panel = fit, fit.model, fit.params, panel
+        rho = fit.params[PERSISTENCE.name] if fit.model.has_persistent_errors else 0.0
+        if rho < 0 and not _is_whole(panel.dt / fit.panel.dt):
+            raise InputError(
+                f"rho_e is {rho:.3g}, and errors that change sign on each {fit.panel.freq} date have no {panel.freq} "
+                f"counterpart. Give {fit.panel.freq} rates, or fit again with rho_e bounded below by 0."
+            )
         self.application = Application(fit.panel, panel, is_continuous)
         self.tracked = self.application.filtered(fit.model, fit.estimate)
         if not (finite := np.isfinite(np.column_stack([self.tracked.mean, self.tracked.fitted])).all(axis=1)).all():
@@ -179,9 +187,26 @@ def track(values: Array, model: Model, samples: _Samples) -> tuple[Array, Array,
         dynamics = rescaled(system.dynamics, new.dt / old.dt)
     start = Gaussian(beliefs.mean[row], beliefs.cov[row] + samples.vagueness)
     system = dataclasses.replace(system, start=start, dynamics=dynamics, copies=None)
+    if system.error_persistence is not None:
+        system = _with_carried_errors(system, jax.tree.map(lambda x: x[row], beliefs), samples)
     beliefs = new.filter.run(system, new.rates).updated
     cov = new.filter.error_covs(system.measurement, beliefs, new.rates)
     return beliefs.mean, cov, jax.vmap(system.measurement.rates)(beliefs.mean)
+
+
+def _with_carried_errors(system: StateSpace, last: Gaussian, samples: _Samples) -> StateSpace:
+    """Start persistent errors from the last old date, unless the start is vague, and let them decay as fast in time."""
+    rho, share = system.error_persistence, samples.new.dt / samples.old.dt
+    assert rho is not None
+    positive = jnp.where(rho > 0, rho, 1.0)  # at zero a fractional power has no derivative
+    rho = rho ** round(share) if _is_whole(share) else jnp.where(rho > 0, positive**share, 0.0)
+    starts = joint_belief(system, system.start), joint_belief(system, last)
+    start = jax.tree.map(lambda vague, known: jnp.where(samples.vagueness.any(), vague, known), *starts)
+    return dataclasses.replace(system, start=of_factors(start, samples.new.quotes.series), error_persistence=rho)
+
+
+def _is_whole(share: float) -> bool:
+    return abs(share - round(share)) < 1e-9
 
 
 def track_along(values: Array, direction: Array, model: Model, samples: _Samples) -> Array:

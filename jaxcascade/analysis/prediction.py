@@ -14,7 +14,7 @@ from jaxtyping import Array
 
 from jaxcascade._backend.runtime import Compiled, Tuning, interpreted
 from jaxcascade._backend.threads import one_blas_thread
-from jaxcascade.analysis.skewed import AboveBound, AboveZero, Skewed
+from jaxcascade.analysis.skewed import AboveBound, AboveZero, DrawnAboveBound, Skewed
 from jaxcascade.data import Panel
 from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import all_values
@@ -28,6 +28,7 @@ from jaxcascade.pricing.quotes import Quotes
 from jaxcascade.statespace.filtering import Filter
 from jaxcascade.statespace.filters import FILTERS, Iterated
 from jaxcascade.statespace.moments import second_order_moments
+from jaxcascade.statespace.persistence import BeliefWithErrors, ahead, moments_with_errors
 
 _AT_ONCE = 32  # forecasts in a call: one program then serves any origins and horizons
 _MOST_ENTRIES = 4_000_000  # in their covariances
@@ -36,7 +37,7 @@ _MOST_ENTRIES = 4_000_000  # in their covariances
 class Predictions(NamedTuple):
     """Forecasts in percent, origins × horizons × series. The predictive density is normal with `centre` and `cov`."""
 
-    point: np.ndarray  # the rates at the expected factors
+    point: np.ndarray  # the rates at the expected factors, and with the expected pricing errors
     expected: np.ndarray
     centre: np.ndarray
     cov: np.ndarray
@@ -99,12 +100,15 @@ class ModelPredictor:
             np.concatenate(x)[:count].reshape(len(origins), len(horizons), *x[0].shape[1:])
             for x in zip(*parts, strict=True)
         )
-        return Predictions(point, expected, centre, cov + self._error_cov)
+        has_errors = isinstance(self._beliefs, BeliefWithErrors)
+        return Predictions(point, expected, centre, cov if has_errors else cov + self._error_cov)
 
     def of_quotes(self, quotes: Quotes) -> "ModelPredictor":
         """Return the predictor of other rates from the same factors, with no pricing errors."""
         other = copy.copy(self)
         other._system = _requote(self._values, self._model, self._sample, self._system, quotes)
+        if isinstance(self._beliefs, BeliefWithErrors):
+            other._beliefs = _without_errors(self._beliefs)
         other._error_cov = np.zeros((quotes.series,) * 2)
         other._follows_filter = not self._model.is_bounded
         return other
@@ -128,7 +132,8 @@ class ModelPredictor:
         return self._system, self._at(np.asarray(row))
 
     def _skewed(self) -> Skewed | None:
-        kind = AboveBound if self._model.is_bounded else AboveZero if self._model.non_negative else None
+        bounded = DrawnAboveBound if isinstance(self._beliefs, BeliefWithErrors) else AboveBound
+        kind = bounded if self._model.is_bounded else AboveZero if self._model.non_negative else None
         return kind(self._system, np.sqrt(np.diag(self._error_cov))) if kind else None
 
     def _at(self, rows: np.ndarray) -> Gaussian:
@@ -145,7 +150,8 @@ def filter_rates(values: Array, model: Model, sample: Sample) -> tuple[StateSpac
 
 def requote(values: Array, model: Model, sample: Sample, system: StateSpace, quotes: Quotes) -> StateSpace:
     bonds = model.priced(dict(zip(model.names, values, strict=True)), np.array(quotes.maturities), sample.dt)
-    return dataclasses.replace(system, measurement=Measurement(bonds, quotes, jnp.zeros(quotes.series)), others=())
+    measurement = Measurement(bonds, quotes, jnp.zeros(quotes.series))
+    return dataclasses.replace(system, measurement=measurement, others=(), error_persistence=None)
 
 
 def _moments(system: StateSpace, belief: Gaussian) -> tuple[Array, Array]:
@@ -153,6 +159,14 @@ def _moments(system: StateSpace, belief: Gaussian) -> tuple[Array, Array]:
     if isinstance(rates, Measurement) and isinstance(rates.bonds, BoundedBonds):
         return bounded_outlook.moments(rates.bonds, rates.quotes, belief)
     return second_order_moments(system, belief)
+
+
+def _slope(system: StateSpace, belief: Gaussian) -> Array:
+    """Regress the rates on the factors, to the order of `_moments`. By Stein's lemma, that is their expected slope."""
+    rates = system.measurement
+    if isinstance(rates, Measurement) and isinstance(rates.bonds, BoundedBonds):
+        return jax.jacfwd(lambda mean: _moments(system, Gaussian(mean, belief.cov))[0])(belief.mean)
+    return rates.linearise(belief.mean)[1]
 
 
 @functools.cache
@@ -163,11 +177,19 @@ def _forecast_program(filter: Filter, is_plain: bool) -> Compiled:
         def one(belief: Gaussian, row: tuple[Gaussian, Array, Array, Array]) -> tuple:
             start, restarts, steps, is_next_date = row
             belief = jax.tree.map(lambda new, old: jnp.where(restarts, new, old), start, belief)
-            belief = lax.fori_loop(0, steps, lambda _, belief: system.dynamics.predict(belief), belief)
+            belief = ahead(system, belief, steps)
             density = moments = _moments(system, belief)
             if not system.measurement.is_linear:
                 density = lax.cond(is_next_date, lambda: filter.moments(system, belief), lambda: moments)
-            return belief, (system.measurement.rates(belief.mean), moments[0], *density)
+            point = system.measurement.rates(belief.mean)
+            if not isinstance(belief, BeliefWithErrors):
+                return belief, (point, moments[0], *density)
+            slope = _slope(system, belief)
+            if not system.measurement.is_linear:
+                slope = jnp.where(is_next_date, filter.slope(system, belief), slope)
+            errors, is_fitted = belief.joint.mean[: belief.count], restarts & (steps == 0)
+            point = jnp.where(is_fitted, point, point + errors)
+            return belief, (point, moments[0] + errors, *moments_with_errors(belief, *density, slope))
 
         return lax.scan(one, belief, rows)
 
@@ -176,5 +198,6 @@ def _forecast_program(filter: Filter, is_plain: bool) -> Compiled:
 
 _error_cov = interpreted(lambda sample, system: sample.filter.error_cov(system))
 _requote = interpreted(requote)
+_without_errors = interpreted(lambda beliefs: Gaussian(beliefs.mean, beliefs.cov))
 # A backtest pads its windows, and filters them all with one program.
 _filter = Compiled(filter_rates, tuning=lambda values, model, sample: Tuning(interpreted=not sample.padding))

@@ -18,6 +18,7 @@ from jaxcascade._backend.runtime import Compiled, interpreted
 from jaxcascade.kernels import Gaussian, StateSpace
 from jaxcascade.numerics.normals import normals
 from jaxcascade.pricing import bounded_outlook
+from jaxcascade.statespace.persistence import BeliefWithErrors, ahead
 
 _GROWTH = 1.04  # from one step at which quantiles are computed to the next, past the first few
 _DRAWS, _FEW_DRAWS = 2**15, 2**11  # for a quantile; and for a rank, whose error averages out over a backtest
@@ -106,26 +107,38 @@ class AboveZero(Skewed):
         """Yield series × draws at each step. Gaussian factors need no paths, but only their moments."""
         random, key = np.random.default_rng(seed), np.array([seed, 0], np.uint64)
         shocks, errors = (random.standard_normal((len(x), count)) for x in (belief.mean, self.error_sd))
-        errors *= self.error_sd[:, None]
         if self.system.dynamics.is_gaussian:
             for more in np.diff(steps, prepend=0):
                 belief = _ahead(self.system, belief, more)
-                yield _rates(self.system, _spread(belief, shocks)) + errors
+                states, drawn = self._with_errors(belief, shocks, errors)
+                yield _rates(self.system, states) + drawn
             return
-        states = _spread(belief, shocks)
+        (states, drawn), rho = self._with_errors(belief, shocks, errors), self.system.error_persistence
+        later = None if rho is None else random.standard_normal(errors.shape) * self.error_sd[:, None]
         for first, last in zip(np.append(0, steps[:-1]), steps, strict=True):
-            states = _paths(self.system, states, key, first, last)
-            yield _rates(self.system, states) + errors
+            states, left = _paths(self.system, states, key, first, last), 0.0 if rho is None else float(rho) ** last
+            yield _rates(self.system, states) + (
+                drawn if later is None else left * drawn + (1 - left**2) ** 0.5 * later
+            )
+
+    def _with_errors(self, belief: Gaussian, shocks: np.ndarray, errors: np.ndarray) -> list[np.ndarray]:
+        """Turn standard normal draws into factors and pricing errors."""
+        if isinstance(belief, BeliefWithErrors):
+            return np.split(_spread(belief.joint, np.vstack([errors, shocks])), [belief.count])[::-1]
+        return [_spread(belief, shocks), errors * self.error_sd[:, None]]
+
+
+class DrawnAboveBound(AboveZero):
+    """That of a bounded model with persistent errors. It is drawn, since those depend on the factors."""
+
+    def _floors(self, belief: Gaussian) -> np.ndarray:
+        return AboveBound(self.system, self.error_sd)._floors(belief)
 
 
 def _spread(belief: Gaussian, shocks: np.ndarray) -> np.ndarray:
     """Turn standard normal shocks into factors, by the covariance's symmetric root."""
     variances, axes = np.linalg.eigh(np.nan_to_num(belief.cov))
     return belief.mean[:, None] + axes * np.sqrt(variances.clip(0)) @ axes.T @ shocks
-
-
-def ahead(system: StateSpace, belief: Gaussian, steps: Array) -> Gaussian:
-    return lax.fori_loop(0, steps, lambda _, belief: system.dynamics.predict(belief), belief)
 
 
 def paths(system: Any, states: Array, key: Array, first: Array, last: Array) -> Array:

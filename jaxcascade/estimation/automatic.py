@@ -60,6 +60,10 @@ class Automatic:
     def choose(self, model: Model, panel: Panel, rates: np.ndarray, quotes: Quotes) -> Filter:
         """Choose the quickest filter that gives the likelihood asked for, on the default device."""
         filter = self.definition(model, panel)
+        if model.has_persistent_errors and not isinstance(filter, Kalman):
+            if self.backend == "native":
+                raise _refusal(f'it carries persistent pricing errors in the "kalman" filter, not in "{filter.name}"')
+            return dataclasses.replace(filter, pricing_core=self._core(filter, model, quotes, panel.dt))
         filter = dataclasses.replace(filter, core=self._core(filter, model, quotes, panel.dt))
         if isinstance(filter, Inversion) and self.backend == "auto" and _platform() == "cpu":
             return Inversion(pricing_core=fastest if isinstance(fastest := core.fastest(), str) else None)
@@ -123,6 +127,7 @@ class Automatic:
             raise InputError(
                 f"The least-squares filter is for the two-step models, not {model.name}. Leave out `filter`."
             )
+        filter.require_suitable(model.has_persistent_errors)
         if self.backend == "native" and filter.native_method is None:
             raise _refusal(f'it has no "{name}" filter')
         return filter
@@ -159,19 +164,19 @@ def stand_in(model: Model, filter: Filter, quotes: Quotes) -> Filter | None:
     """Choose the surrogate's filter, for linearised rates with no gap; None if a surrogate would save nothing."""
     if isinstance(filter, Inversion) or model.observed:
         return None
-    is_compressed = compresses(model, quotes)
+    is_compressed, linear_core = compresses(model, quotes), filter.core or filter.pricing_core
     if (
         model.gaussian
         and model.has_affine_prices
         and not model.questions
         and (is_compressed or quotes.series <= MANY_SERIES)
     ):
-        return Steady(filter.core)
+        return Steady(linear_core)
     if quotes.is_linear and not (isinstance(filter, Unscented | Iterated) or is_compressed):
         return None
     if model.has_affine_prices:
-        return Kalman(filter.core)
-    return filter if isinstance(filter, Truncated) else Extended(filter.core)
+        return Kalman(linear_core)
+    return filter if isinstance(filter, Truncated) else Extended(filter.core, pricing_core=filter.pricing_core)
 
 
 def compresses(model: Model, quotes: Quotes) -> bool:

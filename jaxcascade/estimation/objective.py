@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from jaxcascade._backend import recursions
 from jaxcascade._backend.runtime import Tuning
+from jaxcascade.errors import InputError
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.sample import Sample
 from jaxcascade.kernels import StateSpace, smooth
@@ -101,7 +102,8 @@ def _leaves_dates_alone(model: Model, sample: Sample) -> bool:
     """Say whether a built-in model's program has no loop over dates in XLA."""
     filter = sample.filter
     is_whole = isinstance(filter, ExactPortfolios) and filter.is_whole
-    return is_built_in(model) and bool(filter.core or filter.pricing_core or is_whole)
+    is_inverted = isinstance(filter, Inversion) and filter.pricing_core
+    return is_built_in(model) and bool(filter.core or is_inverted or is_whole)
 
 
 def _system_for_gradients(
@@ -117,6 +119,8 @@ def _system(point: Array, model: Model, sample: Sample, coordinates: Coordinates
     params = dict(zip(model.names, coordinates.values(point), strict=True))
     model = model if quick else model.without_shortcuts()
     system = model.system(params, sample.quotes, sample.dt, sample.rates[0], sample.active)
+    if model.has_persistent_errors and system.error_persistence is None:
+        raise InputError(f"The `system` of {model.name} has no `error_persistence`. Set it, or drop `error_process`.")
     return dataclasses.replace(system, dynamics=system.dynamics.softened(jnp.asarray(sample.softness)))
 
 
@@ -127,6 +131,8 @@ def _variance_ratio(system: StateSpace) -> Array:
         return jnp.zeros(())
     slope = measurement.linearise(belief.mean)[1]
     variances = jnp.sum(slope @ belief.cov * slope, axis=1) + _LEAST_RATE_VARIANCE
+    if system.error_persistence is not None:  # only an error's innovation is left to blur the rates
+        variances /= 1 - system.error_persistence**2
     return jnp.max(variances / (measurement.error_variance + _LEAST_ERROR_VARIANCE))
 
 

@@ -1,5 +1,7 @@
 """Whether a model, a filter and a panel go together."""
 
+import math
+
 import numpy as np
 
 from jaxcascade.data import Panel
@@ -9,9 +11,11 @@ from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.sizes import require_size_for_likelihood
 from jaxcascade.models import MODELS, Model, get_model
 from jaxcascade.models.lower_bound import ESTIMATE, by_date
+from jaxcascade.pricing.measurement import MANY_SERIES
 
 # In percent. Bills have traded a quarter of a point under a policy floor, and pricing errors can explain that much.
 _FAR_BELOW, _IMPLAUSIBLE = 0.5, 4.0
+_MOST_ENTRIES = 50_000_000  # in the covariances of factors and persistent errors, over all dates
 
 
 def resolve(model: Model | str, panel: Panel, filter: str | None) -> Model:
@@ -47,6 +51,8 @@ def bind(model: Model, panel: Panel, filter: str | None) -> Model:
         _refuse_negative_rates(model, panel)
     if model.is_bounded and model.lower_bound != ESTIMATE:
         _refuse_rates_below_bound(model, panel)
+    if model.has_persistent_errors:
+        _require_few_series(model, panel)
     if model.two_step:
         _require_first_curve(model, panel)
     if model.copies and np.isnan(panel.rates.to_numpy(float)[0]).all():
@@ -100,6 +106,16 @@ def far_below(panel: Panel, bounds: np.ndarray) -> tuple[float, str] | None:
         f"{_cell(panel, row, column)} is {rates[row, column]:g}%, far below the lower bound of {bounds[row]:g}%."
         + f" In all, {count} rates are more than {100 * _FAR_BELOW:g} bp below it." * (count > 1)
     )
+
+
+def _require_few_series(model: Model, panel: Panel) -> None:
+    dates, series = panel.rates.shape
+    most = min(MANY_SERIES, max(math.isqrt(_MOST_ENTRIES // dates) - len(model.factor_names), 1))
+    if series > most:
+        raise InputError(
+            f'With error_process="ar1" the filter carries the error of each series, and the panel has {series:,}. On '
+            f"{dates:,} dates the limit is {most}. Choose some with `columns`."
+        )
 
 
 def _require_first_curve(model: Model, panel: Panel) -> None:

@@ -158,8 +158,8 @@ def is_baseline(name: str) -> bool:
 
 
 def label(model: Model) -> str:
-    """Name a model with its number of factors, and with its lower bound if that is not the family's own."""
-    name = f"{model.name}({model.factors})"
+    """Name a model with its number of factors, any persistent errors, and a lower bound that is not the family's."""
+    name = f"{model.name}({model.factors})" + ", AR(1) errors" * model.has_persistent_errors
     usual = next((field.default for field in dataclasses.fields(model) if field.name == lower_bound.NAME), None)
     if not lower_bound.is_declared(type(model)) or model.lower_bound == usual:
         return name

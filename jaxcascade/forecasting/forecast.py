@@ -79,7 +79,8 @@ class Forecast:
 
     Attributes:
         origin: The last date whose rates it uses.
-        mean: The rates at the expected factors, which is the papers' forecast.
+        mean: The rates at the expected factors, which is the papers' forecast; plus what is expected to remain of
+            persistent pricing errors.
         expected: The expected rates. They differ from `mean` where rates are not linear in the factors.
         std: The standard deviations of the forecast errors.
         notes: The text of its warnings.

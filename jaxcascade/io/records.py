@@ -19,6 +19,8 @@ from jaxcascade.data import Panel
 from jaxcascade.data.surveys.forecasts import MOST_QUESTIONS, Question
 from jaxcascade.errors import InputError
 from jaxcascade.models import MODELS, MOST_FACTORS, Model, get_model, lower_bound
+from jaxcascade.models.pricing_errors import INDEPENDENT, PROCESS
+from jaxcascade.models.shared_settings import is_ours
 
 _MOST_SERIES = 100_000
 
@@ -215,7 +217,7 @@ def model_from_record(record: dict[str, Any], own: Own = None) -> Model:
 def _with_saved_settings(family: Any, saved: _ModelRecord) -> Model:
     """Create a user's model. A setting that JSON could not hold keeps its default."""
     default = family(saved.factors)
-    usual = _no_bound(default) | default.settings
+    usual = _unset(default) | default.settings
     changed = {name: x for name, x in saved.settings.items() if x != _setting(usual.get(name, x))}
     return family(saved.factors, **{name: tuple(x) if isinstance(x, list) else x for name, x in changed.items()})
 
@@ -223,8 +225,8 @@ def _with_saved_settings(family: Any, saved: _ModelRecord) -> Model:
 def _require_same(saved: _ModelRecord, model: Model) -> None:
     if not isinstance(model, Model):
         raise InputError(f"`model` is {model!r:.60}. Give an instance of your model, such as Mine({saved.factors}).")
-    given, wanted = model_record(model), _no_bound(model) | saved.settings
-    settings = {name: given["settings"].get(name) for name in wanted}
+    given, wanted = model_record(model), _unset(model) | saved.settings
+    settings = {name: (_unset(model) | given["settings"]).get(name) for name in wanted}
     if (given["name"], given["factors"], settings) != (saved.name, saved.factors, wanted):
         raise InputError(
             f"The saved model is {saved.name!r} with {_choices(saved.factors, saved.settings)}, but `model` is "
@@ -232,9 +234,10 @@ def _require_same(saved: _ModelRecord, model: Model) -> None:
         )
 
 
-def _no_bound(model: Model) -> dict[str, None]:
-    """Return the setting that a record leaves out: no lower bound, if the model's class takes ours."""
-    return {lower_bound.NAME: None} if lower_bound.is_declared(type(model)) else {}
+def _unset(model: Model) -> dict[str, Any]:
+    """Return the settings that a record leaves out, where the model's class takes ours."""
+    left_out = {lower_bound.NAME: None, PROCESS: INDEPENDENT}
+    return {name: value for name, value in left_out.items() if is_ours(type(model), name)}
 
 
 def _choices(factors: int, settings: dict[str, Any]) -> str:

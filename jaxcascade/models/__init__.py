@@ -19,6 +19,7 @@ from jaxcascade.models.gaussian.wu_xia import WuXia
 from jaxcascade.models.nelson_siegel.dynamic import ArbitrageFreeNelsonSiegel, DynamicNelsonSiegel
 from jaxcascade.models.nelson_siegel.empirical import ExponentialSpline, Fourier, NelsonSiegel
 from jaxcascade.models.parameter import Parameter
+from jaxcascade.models.pricing_errors import PROCESS
 
 __all__ = ["MODELS", "MOST_FACTORS", "Cascade", "Model", "Parameter", "build_model", "get_model"]
 
@@ -41,7 +42,8 @@ def get_model(name: str = "cascade", factors: int | None = None, **settings: Any
         name: One of the names that `jaxcascade models` lists.
         factors: The number of factors. By default ten, or as many as the model has in its paper.
         **settings: The family's other settings, such as `errors="per-maturity"`. Every Gaussian model takes
-            `lower_bound`: a number in decimals a year, "estimate", or a Series of numbers by date.
+            `lower_bound`: a number in decimals a year, "estimate", or a Series of numbers by date. Every filtered
+            model takes `error_process="ar1"`, for pricing errors that persist.
 
     Returns:
         The model, which holds no parameter values.
@@ -56,7 +58,7 @@ def get_model(name: str = "cascade", factors: int | None = None, **settings: Any
 
 def build_model(family: type[Model], factors: int | None, settings: Mapping[str, Any]) -> Model:
     """Create a model of that class, and refuse a setting that it does not have."""
-    known = [*family().settings, "lower_bound"] if settings else []
+    known = [*family().settings, "lower_bound", PROCESS] if settings else []
     for setting in settings:
         require_choice(f"setting of {family.name}", setting, known)
     return family(**settings) if factors is None else family(factors, **settings)

@@ -18,10 +18,20 @@ from jaxcascade.data.surveys.forecasts import Question
 from jaxcascade.errors import InputError, require_choice, require_count
 from jaxcascade.kernels import Gaussian, LinearDynamics, Measurement, Measures, Observation, StateSpace, stationary
 from jaxcascade.models import lower_bound as bounding
-from jaxcascade.models.hints import Precursor, SearchHints
+from jaxcascade.models.hints import Precursor, Scales, SearchHints, Values
 from jaxcascade.models.padding import Paddable
 from jaxcascade.models.parameter import Parameter
-from jaxcascade.models.pricing_errors import Layout, error_parameters, error_variances
+from jaxcascade.models.pricing_errors import (
+    AR1,
+    INDEPENDENT,
+    PERSISTENCE,
+    PROCESS,
+    USUAL_PERSISTENCE,
+    Layout,
+    error_parameters,
+    error_variances,
+)
+from jaxcascade.models.shared_settings import give_way, is_ours, shared_setting
 from jaxcascade.models.surveys import bounded_survey_rows, survey_parameters, survey_rows
 from jaxcascade.pricing.bonds import Bonds, as_bonds
 from jaxcascade.pricing.lower_bound import EDGES, BoundedBonds, Floor, Shadow, shadow_in_cells
@@ -48,6 +58,7 @@ class Model(SearchHints, Paddable):
         factors: The number of factors.
         errors: "common" gives all series one sigma_e, the standard deviation of pricing errors in percent;
             "per-maturity" gives each its own.
+        error_process: "independent" over time, or "ar1" for errors with the autocorrelation rho_e over one step.
         lower_bound: For a Gaussian model, a floor under the short rate, which follows a shadow rate above it. It is
             a number in decimals a year, "estimate", or a Series of numbers by date, each of which holds until the next.
 
@@ -82,6 +93,7 @@ class Model(SearchHints, Paddable):
     layout: Layout | None = eqx.field(static=True, default=None, kw_only=True, repr=False)  # set by `for_series`
     questions: tuple[Question, ...] = eqx.field(static=True, default=(), kw_only=True, repr=False)  # by `for_panel`
     lower_bound: Any = bounding.setting()
+    error_process: str = shared_setting(INDEPENDENT)
 
     name: eqx.AbstractClassVar[str]
     description: ClassVar[str] = ""
@@ -107,13 +119,17 @@ class Model(SearchHints, Paddable):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        bounding.give_way(cls)
+        give_way(cls)
 
     def __check_init__(self) -> None:
         require_count("factors", self.factors, 1, MOST_FACTORS)
         require_choice("kind of pricing errors", self.errors, self.error_kinds)
         if self.is_bounded and (obstacle := self.why_no_lower_bound()):
             raise InputError(f"{self.name} takes no `lower_bound`: {obstacle}.")
+        if is_ours(type(self), PROCESS):
+            require_choice("process of the pricing errors", self.error_process, (INDEPENDENT, AR1))
+        if self.has_persistent_errors and (obstacle := self.why_no_persistent_errors()):
+            raise InputError(f'{self.name} takes no {PROCESS}="{AR1}": {obstacle}.')
 
     @property
     @abc.abstractmethod
@@ -201,6 +217,16 @@ class Model(SearchHints, Paddable):
             return "that needs a Gaussian affine model, such as cascade, cascade-affine, a0 or afns"
         return None
 
+    def why_no_persistent_errors(self) -> str | None:
+        """Say why the pricing errors cannot follow an AR(1), and what to use; None if they can."""
+        if self.two_step:
+            return "it fits each date by itself, with no filter. Use dns or afns"
+        if self.errors == "correlated":
+            return 'its errors are "correlated". Choose "common" or "per-maturity" ones'
+        if any(parameter.name == PERSISTENCE.name for parameter in self.own_parameters):
+            return f"it has a parameter {PERSISTENCE.name} of its own. Rename that"
+        return None
+
     def shadow_forwards(self, params: Params, maturities: np.ndarray, dt: float, edges: np.ndarray = EDGES) -> Shadow:
         """Return the forward rates that there would be with no lower bound, and the shadow rate's variance under Q."""
         if (measures := self.measures(params, dt)) is None:
@@ -215,6 +241,11 @@ class Model(SearchHints, Paddable):
     def is_bounded(self) -> bool:
         """Whether the model has a `lower_bound`."""
         return bounding.is_declared(type(self)) and self.lower_bound is not None
+
+    @property
+    def has_persistent_errors(self) -> bool:
+        """Whether the pricing errors follow an AR(1)."""
+        return is_ours(type(self), PROCESS) and self.error_process == AR1
 
     @property
     def has_dated_bound(self) -> bool:
@@ -280,6 +311,13 @@ class Model(SearchHints, Paddable):
         if self.is_bounded:
             bounded = (dataclasses.replace(one.model, lower_bound=self.lower_bound) for one in simpler)
             simpler = [dataclasses.replace(one, model=model) for one, model in zip(simpler, bounded, strict=True)]
+        if self.has_persistent_errors:
+            simpler = [
+                dataclasses.replace(one, model=dataclasses.replace(one.model, error_process=AR1))
+                for one in simpler
+                if is_ours(type(one.model), PROCESS) and not one.model.why_no_persistent_errors()
+            ]
+            simpler.append(self._with_independent_errors())
         if self.errors == "common":
             return simpler
         common = Precursor(
@@ -312,6 +350,7 @@ class Model(SearchHints, Paddable):
         fields = [f for f in dataclasses.fields(self) if f.name not in _NOT_SETTINGS]
         unset = [f.name for f in fields if f.name == bounding.NAME and f.default is None and not self.is_bounded]
         hidden = unset if bounding.is_declared(type(self)) else []
+        hidden += [PROCESS] * (is_ours(type(self), PROCESS) and not self.has_persistent_errors)
         return {f.name: getattr(self, f.name) for f in fields if f.name not in hidden}
 
     def system(
@@ -364,14 +403,26 @@ class Model(SearchHints, Paddable):
         if self.questions:
             assert isinstance(dynamics, LinearDynamics)
             others += (*self._survey_rows(params, dynamics, dt),)
-        options = {"has_known_factor": self.has_dated_bound, "tolerance": self.iteration_tolerance}
-        return StateSpace(start, dynamics, measurement, self.copies, others=others, **options)  # type: ignore[arg-type]
+        options: dict[str, Any] = {"has_known_factor": self.has_dated_bound, "tolerance": self.iteration_tolerance}
+        if self.has_persistent_errors:
+            options["error_persistence"] = jnp.asarray(params[PERSISTENCE.name], float)
+        return StateSpace(start, dynamics, measurement, self.copies, others=others, **options)
 
     def priced(self, params: Params, maturities: np.ndarray, dt: float) -> Bonds:
         """Return `bonds` with every method of `kernels.Bonds`, whatever its class, and with any lower bound."""
         if (floor := self.floor_of(params)) is not None:
             return self.shadow_forwards(params, maturities, dt).above(floor)
         return as_bonds(self.bonds(params, maturities, dt))
+
+    def _with_independent_errors(self) -> Precursor:
+        """Return the model that rho_e = 0 gives. Persistence can reorder its modes, so other starts are fresh."""
+
+        def vary(params: Values, uniform: np.ndarray, scales: Scales) -> Values:
+            fresh = {} if self.simpler() else self.draw_start(uniform, scales)
+            return params | fresh | {PERSISTENCE.name: USUAL_PERSISTENCE}
+
+        independent = dataclasses.replace(self, error_process=INDEPENDENT)
+        return Precursor(independent, lambda params: params | {PERSISTENCE.name: 0.0}, vary)
 
     def _survey_rows(self, params: Params, dynamics: LinearDynamics, dt: float) -> Sequence[Observation]:
         if (floor := self.floor_of(params)) is None:
@@ -401,5 +452,5 @@ def _parameters(key: _IdentityKey) -> tuple[Parameter, ...]:
     """List the model's parameters. Cached, because each fit of a sweep asks a dozen times."""
     model = key.model
     bound = [bounding.PARAMETER] * (model.is_bounded and model.lower_bound == bounding.ESTIMATE)
-    errors = error_parameters(model.errors, model.layout)
+    errors = error_parameters(model.errors, model.layout) + (PERSISTENCE,) * model.has_persistent_errors
     return (*model.own_parameters, *bound, *errors, *survey_parameters(model.questions))

@@ -4,14 +4,11 @@ A bound by date is one more factor, the last. The filter reads it from the data,
 whatever is computed from a date's factors uses that date's bound.
 """
 
-import functools
-import inspect
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -19,6 +16,7 @@ from jaxtyping import Array
 
 from jaxcascade.errors import InputError
 from jaxcascade.models.parameter import Parameter
+from jaxcascade.models.shared_settings import is_ours, shared_setting
 from jaxcascade.pricing.diffusion import Diffusion
 from jaxcascade.pricing.lower_bound import Floor
 from jaxcascade.statespace.calls import call_value
@@ -41,7 +39,7 @@ _CHOICES = (
 
 def setting(default: Bound = None) -> Any:
     """Declare the field `lower_bound`."""
-    return eqx.field(static=True, default=default, kw_only=True, converter=parse)
+    return shared_setting(default, converter=parse)
 
 
 def parse(given: Any) -> Bound:
@@ -111,19 +109,9 @@ def with_known_value(belief: Gaussian, value: Array | float) -> Gaussian:
     return Gaussian(jnp.append(belief.mean, value), _bordered(belief.cov, _KNOWN))
 
 
-@functools.cache
 def is_declared(family: type) -> bool:
     """Say whether `lower_bound` is this setting. A user's model may have an attribute of its own by that name."""
-    owners = (base for base in family.__mro__ if NAME in (*vars(base), *inspect.get_annotations(base)))
-    return next(owners).__module__.startswith("jaxcascade.")
-
-
-def give_way(family: Any) -> None:
-    """Drop the field from a new class that has a constant, method or property by its name, and would lose it."""
-    is_inherited = family.__dataclass_fields__[NAME].metadata.get("converter") is parse
-    if is_inherited and not is_declared(family):
-        own = inspect.get_annotations(family)
-        family.__annotations__ = own | {NAME: own.get(NAME, ClassVar[Any])}
+    return is_ours(family, NAME)
 
 
 def _bordered(matrix: Array, corner: float) -> Array:

@@ -7,7 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxcascade.models.parameter import Parameter, pricing_error
+from jaxcascade.models.parameter import Parameter, correlation, pricing_error
+
+PROCESS, INDEPENDENT, AR1 = "error_process", "independent", "ar1"  # the setting, and its values
+PERSISTENCE = correlation("rho_e", "autocorrelation of pricing errors, over one step of the panel")
+USUAL_PERSISTENCE = 0.7
 
 
 class Layout(NamedTuple):

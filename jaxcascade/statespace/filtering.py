@@ -11,12 +11,15 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxcascade._backend.core import Method
+from jaxcascade.errors import InputError
 from jaxcascade.numerics.linalg import LOG_2PI
 from jaxcascade.statespace import native
 from jaxcascade.statespace.dynamics import Gaussian, with_last_factor
 from jaxcascade.statespace.moments import linearised_moments
 from jaxcascade.statespace.observations import Observation
 from jaxcascade.statespace.padding import scan_to
+from jaxcascade.statespace.persistence import Augmented, augment, autoregressive
+from jaxcascade.statespace.steady import after_copies
 from jaxcascade.statespace.system import Filtered, StateSpace
 
 
@@ -42,6 +45,7 @@ class Filter(abc.ABC):
     is_steady: ClassVar[bool] = False  # whether `loglik` uses the steady state, which rounding can spoil
     is_cheap: ClassVar[bool] = False  # whether `loglik` needs no recursion of covariances
     keeps_sign: ClassVar[bool] = False  # whether it keeps the last factor from turning negative
+    takes_persistence: ClassVar[bool] = False  # whether the pricing errors may follow an AR(1)
 
     @abc.abstractmethod
     def define(self, system: StateSpace, rates: Array, stop: Any) -> Filtered:
@@ -53,12 +57,16 @@ class Filter(abc.ABC):
 
     def run(self, system: StateSpace, rates: Array, stop: Any = None) -> Filtered:
         """Compute each date's log density, and its predicted and filtered distributions."""
+        if self._native and (joint := self.augmented(system, rates, stop)):
+            return joint.filtered(self.run(joint.system, joint.rates, joint.stop))
         if self._native:
             return native.run(*self._native, system, rates, stop)
         return self.define(system, rates, stop)
 
     def paths(self, system: StateSpace, rates: Array, stop: Any = None) -> tuple[Array, Array]:
         """Compute each date's log density and filtered factors."""
+        if self._native and (joint := self.augmented(system, rates, stop)):
+            return joint.paths(*self.paths(joint.system, joint.rates, joint.stop))
         if self._native:
             return native.paths(*self._native, system, rates, stop)
         filtered = self.define(system, rates, stop)
@@ -66,6 +74,8 @@ class Filter(abc.ABC):
 
     def loglik(self, system: StateSpace, rates: Array, first: int = 0, stop: Any = None) -> Array:
         """Sum the log densities from the date `first` on."""
+        if self._native and (joint := self.augmented(system, rates, stop)):
+            return self.loglik(*joint.counted_from(first))
         if self._native:
             return native.loglik(*self._native, system, rates, first, stop)
         return self.define(system, rates, stop).terms[first:].sum()
@@ -74,10 +84,33 @@ class Filter(abc.ABC):
         self, system: StateSpace, rates: Array, first: int = 0, stop: Any = None
     ) -> tuple[Array, tuple[Array, Array]]:
         """Compute both in one pass of the full filter, for `jax.grad(has_aux=True)` and forward mode over that."""
+        if self._native and (joint := self.augmented(system, rates, stop)):
+            total, found = self.loglik_and_paths(*joint.counted_from(first))
+            return total, joint.paths(*found)
         if self._native:
             return native.loglik_and_paths(*self._native, system, rates, first, stop)
         terms, means = self.paths(system, rates, stop)
         return terms[first:].sum(), (terms, means)
+
+    def augmented(self, system: StateSpace, rates: Array, stop: Any) -> Augmented | None:
+        """Put persistent errors among the states, if there are any. Copies of the first date have independent ones."""
+        if system.error_persistence is None:
+            return None
+        if not system.copies:
+            known = None if system.copies is None else system.start.mean
+        elif self.core and system.is_linear:
+            known = after_copies(system, rates[0], system.copies)
+        else:
+            known = self.define(replace(system, error_persistence=None), rates[:1], None).updated.mean[0]
+        return augment(system, rates, stop, known)
+
+    def require_suitable(self, is_persistent: bool) -> None:
+        """Raise an `InputError` if the pricing errors follow an AR(1), and this filter cannot carry them."""
+        if is_persistent and not self.takes_persistence:
+            raise InputError(
+                f'The filter "{self.name}" needs pricing errors that are independent over time. With '
+                'error_process="ar1", choose the filter "kalman" for zero rates, and otherwise "extended".'
+            )
 
     def general(self) -> "Filter":
         """Return the filter with the same likelihood that does not rely on a steady state."""
@@ -91,6 +124,10 @@ class Filter(abc.ABC):
         """Compute the mean and covariance of the model's rates, under this filter's approximation."""
         return linearised_moments(system, belief)
 
+    def slope(self, system: StateSpace, belief: Gaussian) -> Array:
+        """Regress the model's rates on the factors, under the same approximation."""
+        return system.measurement.linearise(belief.mean)[1]
+
     def error_covs(self, measurement: Observation, beliefs: Gaussian, rates: Array) -> Array:
         """Compute the covariance of each date's filtered factors about the true ones."""
         return beliefs.cov
@@ -100,8 +137,9 @@ class Filter(abc.ABC):
         return jnp.diag(system.measurement.error_variance)
 
     def pricing_errors(self, system: StateSpace, normals: Array) -> Array:
-        """Turn standard normal draws, dates × series, into pricing errors with that covariance."""
-        return normals * jnp.sqrt(system.measurement.error_variance)[None]
+        """Turn standard normal draws, dates × series, into pricing errors with that covariance and any persistence."""
+        errors = normals * jnp.sqrt(system.measurement.error_variance)[None]
+        return errors if system.error_persistence is None else autoregressive(errors, system.error_persistence)
 
     @property
     def _native(self) -> tuple[str, Method] | None:
@@ -124,11 +162,16 @@ def emptied_from(stop: Any, rates: Array) -> Array:
 class Recursive(Filter):
     """A filter that predicts, and then updates, on every date."""
 
+    takes_persistence: ClassVar[bool] = True
+
     @abc.abstractmethod
     def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
         """Condition on one date. Also return v'S⁻¹v + ln det S, for the innovation v and its covariance S."""
 
     def define(self, system: StateSpace, rates: Array, stop: Any) -> Filtered:
+        self.require_suitable(system.error_persistence is not None)
+        if joint := self.augmented(system, rates, stop):
+            return joint.filtered(self.define(joint.system, joint.rates, joint.stop))
         system = replace(system, measurement=system.observation.for_loop(), others=())
         rates = emptied_from(stop, rates)
         if system.copies is None:

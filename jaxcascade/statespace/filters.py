@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -21,8 +21,9 @@ from jaxcascade.statespace.dynamics import Gaussian
 from jaxcascade.statespace.filtering import Cells, Filter, Recursive, emptied_from
 from jaxcascade.statespace.inversion import invert_rates
 from jaxcascade.statespace.least_squares import fit_rates
-from jaxcascade.statespace.moments import sigma_deviations, unscented_moments
+from jaxcascade.statespace.moments import sigma_deviations, unscented_moments, unscented_slope
 from jaxcascade.statespace.observations import Observation
+from jaxcascade.statespace.persistence import PlusErrors, error_states
 from jaxcascade.statespace.steady import steady_loglik
 from jaxcascade.statespace.system import Filtered, StateSpace
 from jaxcascade.statespace.truncation import truncate
@@ -37,12 +38,14 @@ class Extended(Recursive):
     native_method: ClassVar[Method | None] = Method.EXTENDED
 
     def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
-        return self.update_linearly(belief, date, *system.measurement.linearise(belief.mean))
+        return self.update_linearly(system, belief, date, *system.measurement.linearise(belief.mean))
 
-    def update_linearly(self, belief: Gaussian, date: Cells, expected: Array, H: Array) -> tuple[Gaussian, Array]:
+    def update_linearly(
+        self, system: StateSpace, belief: Gaussian, date: Cells, expected: Array, H: Array
+    ) -> tuple[Gaussian, Array]:
         """Condition on rates that have this value at the belief's mean, and this Jacobian."""
         innovation, H = (date.rates - expected) * date.weight, H * date.weight[:, None]
-        if self.uses_roots or _worth_collapsing(H.T):
+        if self.uses_roots or _worth_collapsing(system, H.T):
             root, condition = cholesky(belief.cov).T, _condition_by_rows if self.uses_roots else _condition_collapsed
             return condition(belief, innovation, date.variance, root @ H.T, root)
         cross = H @ belief.cov
@@ -60,12 +63,12 @@ class Iterated(Extended):
 
     def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
         def is_near(one: Array, other: Array) -> Array:
-            return jnp.all(jnp.abs(one - other) < system.tolerance)
+            return jnp.all(jnp.abs(one - other)[error_states(system) :] < system.tolerance)
 
         def iterate(state: _Iterate) -> _Iterate:
             point = state.updated.mean
             rates, H = system.measurement.linearise(point)
-            updated, deviance = self.update_linearly(belief, date, rates + H @ (belief.mean - point), H)
+            updated, deviance = self.update_linearly(system, belief, date, rates + H @ (belief.mean - point), H)
             settles = is_near(updated.mean, point)
             alternates = is_near(updated.mean, state.before) & ~settles
             mean = jnp.where(alternates, (updated.mean + point) / 2, updated.mean)
@@ -110,6 +113,8 @@ class Steady(Kalman):
     is_steady = is_cheap = True
 
     def loglik(self, system: StateSpace, rates: Array, first: int = 0, stop: Any = None) -> Array:
+        if self.core and (joint := self.augmented(system, rates, stop)):
+            return self.loglik(*joint.counted_from(first))
         if self.core:
             return native.loglik(self.core, Method.STEADY, system, rates, first, stop)
         return steady_loglik(system, rates, first, stop, self.runs)
@@ -139,6 +144,7 @@ class LeastSquares(Extended):
 
     name = "least-squares"
     native_method = None
+    takes_persistence = False
 
     def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
         updated, deviance = super().update(system, belief, date)
@@ -165,19 +171,22 @@ class Unscented(Recursive):
     native_method = Method.UNSCENTED
 
     def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
-        root = cholesky(belief.cov).T
-        expected, deviations = sigma_deviations(system, belief.mean, root)
-        innovation = (date.rates - expected) * date.weight
-        # The points' weighted deviations, in the rates and in the factors.
-        Z, D = deviations * date.weight[None], jnp.vstack([jnp.zeros_like(belief.mean), root, -root]) / math.sqrt(2)
+        if isinstance(system.measurement, PlusErrors):
+            expected, Z, D = _sigma_rows_with_errors(system, system.measurement, belief)
+        else:
+            expected, Z, D = _sigma_rows(system, belief.mean, cholesky(belief.cov).T)
+        innovation, Z = (date.rates - expected) * date.weight, Z * date.weight[None]
         if self.uses_roots:
             return _condition_by_rows(belief, innovation, date.variance, Z, D)
-        if _worth_collapsing(Z):
+        if _worth_collapsing(system, Z):
             return _condition_collapsed(belief, innovation, date.variance, Z, D)
         return _condition(belief, innovation, Z.T @ Z + jnp.diag(date.variance), Z.T @ D)
 
     def moments(self, system: StateSpace, belief: Gaussian) -> tuple[Array, Array]:
         return unscented_moments(system, belief)
+
+    def slope(self, system: StateSpace, belief: Gaussian) -> Array:
+        return unscented_slope(system, belief)
 
 
 class Inversion(Filter):
@@ -187,6 +196,7 @@ class Inversion(Filter):
     is_linear = is_cheap = True
 
     def define(self, system: StateSpace, rates: Array, stop: Any) -> Filtered:
+        self.require_suitable(system.error_persistence is not None)
         return invert_rates(system, emptied_from(stop, rates))
 
 
@@ -202,9 +212,11 @@ class ExactPortfolios(Recursive):
 
     name = "portfolios"
     is_linear = True
+    takes_persistence = False
 
     def define(self, system: StateSpace, rates: Array, stop: Any) -> Filtered:
         if self.is_whole:
+            self.require_suitable(system.error_persistence is not None)
             return portfolios.from_whole_curves(system, emptied_from(stop, rates))
         return super().define(system, rates, stop)
 
@@ -229,6 +241,7 @@ class Projection(Extended):
 
     name = "projection"
     native_method = None
+    takes_persistence = False
 
     def update(self, system: StateSpace, belief: Gaussian, date: Cells) -> tuple[Gaussian, Array]:
         updated, deviance = super().update(system, belief, date)
@@ -277,9 +290,29 @@ def run_filter(
     return FILTERS[method].define(system, rates, stop)
 
 
-def _worth_collapsing(Z: Array) -> bool:
+def _worth_collapsing(system: StateSpace, Z: Array) -> bool:
+    """Say whether the rows far outnumber the states. Collapsing divides by their own errors, so they must have some."""
     rank, series = Z.shape
-    return series >= 2 * rank
+    return series >= 2 * rank and not error_states(system)
+
+
+def _sigma_rows(system: StateSpace, mean: Array, root: Array) -> tuple[Array, Array, Array]:
+    """Return the rates' mean over the sigma points, and the points' weighted deviations in the rates and the states.
+
+    The rows of `root` may have further columns, for errors that move with the factors.
+    """
+    expected, deviations = sigma_deviations(system, mean, root[:, : len(mean)])
+    return expected, deviations, jnp.vstack([jnp.zeros_like(root[0]), root, -root]) / math.sqrt(2)
+
+
+def _sigma_rows_with_errors(system: StateSpace, rows: PlusErrors, belief: Gaussian) -> tuple[Array, Array, Array]:
+    """Do the same with errors among the states. They enter linearly, so the points stay those of the factors alone."""
+    count, factors = rows.count, belief.mean[rows.count :]
+    root = cholesky(jnp.roll(belief.cov, (-count, -count), (0, 1))).T  # with the factors first
+    plain = replace(system, measurement=rows.block, active=None if system.active is None else system.active - count)
+    expected, Z, D = _sigma_rows(plain, factors, root[: len(factors)])
+    D = jnp.roll(jnp.vstack([D, root[len(factors) :]]), count, 1)
+    return rows.added(expected, belief.mean), rows.added(jnp.pad(Z, ((0, count), (0, 0))), D), D
 
 
 def _condition(belief: Gaussian, innovation: Array, S: Array, cross: Array) -> tuple[Gaussian, Array]:

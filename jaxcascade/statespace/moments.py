@@ -1,10 +1,12 @@
 """The mean and covariance of the model's rates, before pricing errors, when the factors are Gaussian."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxcascade._backend.factorisations import cholesky
+from jaxcascade._backend.factorisations import cholesky, solve_upper
 from jaxcascade.statespace.dynamics import Gaussian
 from jaxcascade.statespace.system import StateSpace
 
@@ -33,6 +35,13 @@ def unscented_moments(system: StateSpace, belief: Gaussian) -> tuple[Array, Arra
     """Compute the moments by the unscented transform."""
     mean, deviations = sigma_deviations(system, belief.mean, cholesky(belief.cov).T)
     return mean, deviations.T @ deviations
+
+
+def unscented_slope(system: StateSpace, belief: Gaussian) -> Array:
+    """Regress the rates on the factors, over the sigma points."""
+    root = cholesky(belief.cov).T
+    above, below = jnp.split(sigma_deviations(system, belief.mean, root)[1][1:], 2)
+    return solve_upper(root, (above - below) / math.sqrt(2)).T
 
 
 def second_order_moments(system: StateSpace, belief: Gaussian) -> tuple[Array, Array]:

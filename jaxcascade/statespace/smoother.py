@@ -3,11 +3,13 @@
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from jaxcascade._backend.factorisations import cholesky, solve_lower, solve_upper
 from jaxcascade.numerics.linalg import symmetric
 from jaxcascade.numerics.precision import require_float64
 from jaxcascade.statespace.dynamics import Dynamics, Gaussian
+from jaxcascade.statespace.persistence import BeliefWithErrors, joint_transition
 from jaxcascade.statespace.system import Filtered
 
 
@@ -33,21 +35,28 @@ def smooth(dynamics: Dynamics, filtered: Filtered) -> Gaussian:
         ((2, 1), (2, 1, 1))
     """
     require_float64(dynamics, filtered)
+    predicted, updated, rho = filtered.predicted, filtered.updated, filtered.error_persistence
+    if rho is None:
+        return _backwards(dynamics.transition, predicted, updated)
+    assert isinstance(predicted, BeliefWithErrors)
+    assert isinstance(updated, BeliefWithErrors)
+    count = updated.count
+    joint = _backwards(joint_transition(rho, count, dynamics), predicted.joint, updated.joint)
+    return Gaussian(joint.mean[:, count:], joint.cov[:, count:, count:])
 
+
+def _backwards(transition: Array, predicted: Gaussian, updated: Gaussian) -> Gaussian:
     def step(later: Gaussian, date: tuple[Gaussian, Gaussian]) -> tuple[Gaussian, Gaussian]:
         updated, predicted = date
         L = cholesky(predicted.cov)
-        J = solve_upper(L.T, solve_lower(L, dynamics.transition @ updated.cov)).T
+        J = solve_upper(L.T, solve_lower(L, transition @ updated.cov)).T
         smoothed = Gaussian(
             updated.mean + J @ (later.mean - predicted.mean),
             symmetric(updated.cov + J @ (later.cov - predicted.cov) @ J.T),
         )
         return smoothed, smoothed
 
-    last = jax.tree.map(lambda x: x[-1], filtered.updated)
-    pairs = (
-        jax.tree.map(lambda x: x[:-1], filtered.updated),
-        jax.tree.map(lambda x: x[1:], filtered.predicted),
-    )
+    last = jax.tree.map(lambda x: x[-1], updated)
+    pairs = jax.tree.map(lambda x: x[:-1], updated), jax.tree.map(lambda x: x[1:], predicted)
     _, earlier = lax.scan(step, last, pairs, reverse=True)
     return jax.tree.map(lambda head, tail: jnp.concatenate([head, tail[None]]), earlier, last)

@@ -26,6 +26,7 @@ from jaxcascade.numerics.linalg import LOG_2PI, Scalar, symmetric, whitener
 from jaxcascade.numerics.precision import require_float64
 from jaxcascade.numerics.tilted import Span, compose, repeat, weigh_then_step
 from jaxcascade.statespace.dynamics import Gaussian
+from jaxcascade.statespace.persistence import augment
 from jaxcascade.statespace.system import StateSpace
 
 
@@ -63,9 +64,12 @@ def steady_loglik(
     require_float64(system, rates)
     if not system.is_linear:
         raise ValueError("The steady-state path needs a linear system. Use run_filter.")
+    if system.error_persistence is not None:
+        known = None if system.copies is None else after_copies(system, rates[0], system.copies)
+        system, rates, first, stop = augment(system, rates, stop, known).counted_from(first)
     start, stop = system.start, jnp.asarray(len(rates) if stop is None else stop)
     if system.copies is not None:
-        start = Gaussian(_after_copies(system, rates[0], system.copies), jnp.zeros_like(start.cov))
+        start = Gaussian(after_copies(system, rates[0], system.copies), jnp.zeros_like(start.cov))
         rates, first, stop = rates[1:], first - 1, stop - 1
     dates, m = rates.shape
     first, stop = min(max(first, 0), dates), jnp.clip(stop, 0, dates)
@@ -138,7 +142,7 @@ def _whitener(H: Array, cov: Array, R: Array) -> Array:
     return whitener(H @ cov @ H.T + jnp.diag(R))
 
 
-def _after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
+def after_copies(system: StateSpace, curve: Array, copies: int) -> Array:
     """Compute the Kalman filter's mean after that many copies of one curve, by doubling."""
     start, dynamics = system.start, system.dynamics
     if not copies:

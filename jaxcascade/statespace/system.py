@@ -24,6 +24,8 @@ class StateSpace(eqx.Module):
         has_known_factor: Whether the last factor is given, and not estimated. The data then have a last column that is
             no observation: each of its values replaces that factor's predicted mean.
         tolerance: The iterated filter stops when no factor moves by this much.
+        error_persistence: If given, the errors of `measurement` follow a stationary AR(1) with this coefficient, and
+            `error_variance` is their unconditional variance. The errors of `others` stay independent.
     """
 
     start: Gaussian
@@ -36,6 +38,7 @@ class StateSpace(eqx.Module):
     compounding: Float[Array, " series"] | None = None
     has_known_factor: bool = eqx.field(static=True, default=False)
     tolerance: float = eqx.field(static=True, default=1e-8)
+    error_persistence: Float[Array, ""] | None = None
 
     @property
     def observation(self) -> Observation:
@@ -55,8 +58,11 @@ class Filtered(eqx.Module):
         terms: The log density of the date's rates, given all earlier ones.
         predicted: The factors' distribution before the date's rates are seen.
         updated: Their distribution afterwards.
+        error_persistence: That of the system. With it, each distribution also has a `joint` one, of the pricing errors
+            in percent and then the factors.
     """
 
     terms: Float[Array, " dates"]
     predicted: Gaussian
     updated: Gaussian
+    error_persistence: Float[Array, ""] | None = None

@@ -89,6 +89,7 @@ def find_stretches(agenda: Sequence[Entry], however_few: bool) -> list[range]:
 def _suits_stretches(model: Model) -> bool:
     """Say whether the likelihood is smooth, with few parameters. Many form ridges, which need a start close by."""
     is_small = len(model.own_parameters) < FEW_PARAMETERS and model.errors == "common"
+    is_small &= not model.has_persistent_errors  # which multiply the states of every window in the batch
     return is_small and model.gaussian and model.has_affine_prices and default_estimator(model).searches
 
 

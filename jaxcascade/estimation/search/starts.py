@@ -7,6 +7,7 @@ from jaxcascade.estimation.search.error_profiles import ErrorProfiles
 from jaxcascade.estimation.search.surrogate import fill_missing
 from jaxcascade.models import Model, lower_bound
 from jaxcascade.models.hints import Scales, Values
+from jaxcascade.models.pricing_errors import PERSISTENCE, USUAL_PERSISTENCE
 from jaxcascade.models.surveys import USUAL_ERROR
 
 _PRIMES = np.array([2, 3, 5, 7, 11, 13, 17, 19])
@@ -39,8 +40,10 @@ def draw_starts(model: Model, panel: Panel, count: int, seed: int) -> list[dict[
 
 
 def shared_starts(model: Model, panel: Panel, known: Values) -> Values:
-    """Return starts for what any model may have, surveys' errors and a lower bound, at any known values."""
+    """Return starts for what any model may have (surveys' errors, rho_e and a lower bound), at any known values."""
     starts = dict.fromkeys(model.survey_error_names, USUAL_ERROR)
+    if model.has_persistent_errors:
+        starts[PERSISTENCE.name] = USUAL_PERSISTENCE
     if model.is_bounded and lower_bound.NAME in model.names:
         starts[lower_bound.NAME] = min(np.nanmin(panel.rates.to_numpy(float)) / 100, _HIGHEST_BOUND)
     return {name: known.get(name, usual) for name, usual in starts.items()}

@@ -105,9 +105,8 @@ class Strategy:
             lifted, at_once = [space.point(params) for params in neighbours], len(neighbours) + at_once // 4
         else:
             lifted += [space.point(params) for params in neighbours]
-        batched_starts = (
-            model.batched_starts if model.errors == "common" and not (model.other_series or model.is_bounded) else 0
-        )
+        can_invert = not (model.other_series or model.is_bounded or model.has_persistent_errors)
+        batched_starts = model.batched_starts if model.errors == "common" and can_invert else 0
         points = [space.point(draw) for draw in self._draws(model, precursors, seeds, starts or batched_starts or most)]
         batched = len(points) if batched_starts and len(points) > most else 0
         if batched:
@@ -185,7 +184,8 @@ class Strategy:
             for maximum in maxima:
                 if maximum.value > maxima[0].value - _SEED_MARGIN:
                     params = task.search.space.params(maximum.point)
-                    if model.copies == 0 and simpler.copies:
+                    # With persistent errors, a model that needs the first factors may share this precursor.
+                    if simpler.copies and (model.copies == 0 or model.has_persistent_errors):
                         params |= dict(zip(model.factor_names, task.likelihood.first_state(maximum.point), strict=True))
                     self._fitted[simpler].append((params, maximum.value))
         return [
@@ -218,7 +218,7 @@ class Strategy:
 def _effort(surrogate: Likelihood, space: SearchSpace) -> tuple[int, int]:
     """Return how many starts to run in a round, and in all: fewer where each costs more."""
     cheap = surrogate.sample.filter.is_cheap
-    if surrogate.model.errors != "common":
+    if surrogate.model.errors != "common" or surrogate.model.has_persistent_errors:
         return (8, 8) if cheap else (3, 3)
     if not space.is_large:
         return (16, 64) if cheap else (8, 16)

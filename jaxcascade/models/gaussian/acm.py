@@ -40,6 +40,9 @@ class AdrianCrumpMoench(PortfolioModel):
     units: ClassVar[str] = "Rates are in decimals; phi, sigma and lambda are per date."
     explosive: ClassVar[tuple[str, ...]] = ("lambda",)
 
+    def why_no_persistent_errors(self) -> str | None:
+        return 'it is estimated by regressions. Use jsz with the filter "kalman"'
+
     @property
     def own_parameters(self) -> tuple[Parameter, ...]:
         priced = self.indices[: self.factors]
