@@ -1,5 +1,7 @@
 """The parts of a state-space system."""
 
+from typing import Any
+
 import equinox as eqx
 from jaxtyping import Array, Float, Int
 
@@ -38,7 +40,7 @@ class StateSpace(eqx.Module):
     compounding: Float[Array, " series"] | None = None
     has_known_factor: bool = eqx.field(static=True, default=False)
     tolerance: float = eqx.field(static=True, default=1e-8)
-    error_persistence: Float[Array, ""] | None = None
+    error_persistence: Any = None  # a scalar, in JAX or in NumPy
 
     @property
     def observation(self) -> Observation:
@@ -65,4 +67,4 @@ class Filtered(eqx.Module):
     terms: Float[Array, " dates"]
     predicted: Gaussian
     updated: Gaussian
-    error_persistence: Float[Array, ""] | None = None
+    error_persistence: Any = None  # a scalar, in JAX or in NumPy

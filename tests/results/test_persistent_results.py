@@ -80,7 +80,8 @@ def test_an_update_and_an_application_go_on_with_the_errors(result, earlier, pan
 def test_errors_decay_as_fast_in_time_at_another_step(earlier):
     """A week's rates, seen after four empty days, tell what they tell when seen after one week of five days."""
     weekly = dataclasses.replace(earlier.panel, days_a_year=260)
-    fit, curve = jc.fit(MODEL, weekly, fixed=PARAMS), earlier.fitted.iloc[-1] + np.linspace(-0.1, 0.1, len(LABELS))
+    model = dataclasses.replace(MODEL, shocks="exact")  # so that five steps compound to one
+    fit, curve = jc.fit(model, weekly, fixed=PARAMS), earlier.fitted.iloc[-1] + np.linspace(-0.1, 0.1, len(LABELS))
     days = pd.bdate_range(weekly.rates.index[-1], periods=6)[1:]
     daily = pd.DataFrame(np.nan, days, weekly.rates.columns)
     daily.iloc[-1] = curve
