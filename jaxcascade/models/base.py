@@ -126,7 +126,7 @@ class Model(SearchHints, Paddable):
         require_choice("kind of pricing errors", self.errors, self.error_kinds)
         if self.is_bounded and (obstacle := self.why_no_lower_bound()):
             raise InputError(f"{self.name} takes no `lower_bound`: {obstacle}.")
-        if is_ours(type(self), PROCESS):
+        if self._inherits_process:
             require_choice("process of the pricing errors", self.error_process, (INDEPENDENT, AR1))
         if self.has_persistent_errors and (obstacle := self.why_no_persistent_errors()):
             raise InputError(f'{self.name} takes no {PROCESS}="{AR1}": {obstacle}.')
@@ -245,7 +245,7 @@ class Model(SearchHints, Paddable):
     @property
     def has_persistent_errors(self) -> bool:
         """Whether the pricing errors follow an AR(1)."""
-        return is_ours(type(self), PROCESS) and self.error_process == AR1
+        return self._inherits_process and self.error_process == AR1
 
     @property
     def has_dated_bound(self) -> bool:
@@ -315,7 +315,7 @@ class Model(SearchHints, Paddable):
             simpler = [
                 dataclasses.replace(one, model=dataclasses.replace(one.model, error_process=AR1))
                 for one in simpler
-                if is_ours(type(one.model), PROCESS) and not one.model.why_no_persistent_errors()
+                if one.model._inherits_process and not one.model.why_no_persistent_errors()
             ]
             simpler.append(self._with_independent_errors())
         if self.errors == "common":
@@ -350,7 +350,7 @@ class Model(SearchHints, Paddable):
         fields = [f for f in dataclasses.fields(self) if f.name not in _NOT_SETTINGS]
         unset = [f.name for f in fields if f.name == bounding.NAME and f.default is None and not self.is_bounded]
         hidden = unset if bounding.is_declared(type(self)) else []
-        hidden += [PROCESS] * (is_ours(type(self), PROCESS) and not self.has_persistent_errors)
+        hidden += [PROCESS] * (self._inherits_process and not self.has_persistent_errors)
         return {f.name: getattr(self, f.name) for f in fields if f.name not in hidden}
 
     def system(
@@ -413,6 +413,10 @@ class Model(SearchHints, Paddable):
         if (floor := self.floor_of(params)) is not None:
             return self.shadow_forwards(params, maturities, dt).above(floor)
         return as_bonds(self.bonds(params, maturities, dt))
+
+    @property
+    def _inherits_process(self) -> bool:
+        return is_ours(type(self), PROCESS)
 
     def _with_independent_errors(self) -> Precursor:
         """Return the model that rho_e = 0 gives. Persistence can reorder its modes, so other starts are fresh."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -159,3 +160,41 @@ def test_the_command_line_recovers_the_parameters_and_saves_the_setting(tmp_path
     assert (fit.model, fit.converged, fit.backend) == (MODEL, True, "native")
     assert (abs(fit.params - pd.Series(PARAMS)) < 3.5 * fit.bse).drop("theta").all()
     assert fit.bse["rho_e"] < 0.02
+
+
+@slow
+def test_at_a_bound_the_forecasts_moments_are_those_of_factors_and_errors_drawn_together():
+    model = dataclasses.replace(MODEL, lower_bound=0.04)
+    params = PARAMS | {"sigma_e": 0.3, "rho_e": 0.95}
+    fit = jc.fit(model, jc.simulate_panel(model, PARAMS, LABELS, DATES), fixed=params)
+    (system, belief), random, count = fit.predictor.state_on(DATES - 1), np.random.default_rng(0), 40_000
+    errors, factors = np.hsplit(random.multivariate_normal(belief.joint.mean, belief.joint.cov, count), [len(LABELS)])
+    step = system.dynamics
+    factors = factors @ step.transition.T + random.multivariate_normal(step.intercept, step.shock_cov, count)
+    errors = 0.95 * errors + 0.3 * np.sqrt(1 - 0.95**2) * random.standard_normal(errors.shape)
+    with jax.enable_x64():
+        rates = np.asarray(jax.jit(jax.vmap(jax.device_put(system.measurement).rates))(factors)) + errors
+    forecast = fit.forecast(1)
+    assert fit.fitted.iloc[-1, 0] < 4.3
+    assert_allclose(forecast.expected.loc[1], rates.mean(axis=0), atol=0.003)
+    assert_allclose(forecast.std.loc[1], rates.std(axis=0), rtol=0.015)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("name", "settings"), [("cascade", {"errors": "per-maturity"}), ("a0", {"start": "estimated"})]
+)
+def test_a_fit_ends_no_lower_than_that_with_independent_errors(name, settings, zeros):
+    plain, persistent = (
+        jc.fit(jc.get_model(name, 3, error_process=process, **settings), zeros) for process in ("independent", "ar1")
+    )
+    assert persistent.llf > plain.llf - 1e-6
+    assert persistent.df_model == plain.df_model + 1
+
+
+@slow
+def test_a_sweep_finds_each_windows_own_estimates():
+    panel = jc.simulate_panel(MODEL, PARAMS, LABELS, 160, seed=4)
+    table = jc.sweep(MODEL, panel, factors=[2, 3], windows=jc.expanding(150, 5)).table
+    alone = jc.fit(MODEL, panel)
+    assert_allclose(table[["llf", "rho_e"]].iloc[-1], [alone.llf, alone.params["rho_e"]], atol=0.01)
