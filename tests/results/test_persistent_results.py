@@ -166,7 +166,7 @@ def test_the_command_line_recovers_the_parameters_and_saves_the_setting(tmp_path
 def test_at_a_bound_the_forecasts_moments_are_those_of_factors_and_errors_drawn_together():
     model = dataclasses.replace(MODEL, lower_bound=0.04)
     params = PARAMS | {"sigma_e": 0.3, "rho_e": 0.95}
-    fit = jc.fit(model, jc.simulate_panel(model, PARAMS, LABELS, DATES), fixed=params)
+    fit = jc.fit(model, jc.simulate_panel(model, PARAMS, LABELS, DATES, first=[0.025] * 3), fixed=params)
     (system, belief), random, count = fit.predictor.state_on(DATES - 1), np.random.default_rng(0), 40_000
     errors, factors = np.hsplit(random.multivariate_normal(belief.joint.mean, belief.joint.cov, count), [len(LABELS)])
     step = system.dynamics
