@@ -78,6 +78,7 @@ nav:
       - empirical-models.md
   - Fitting:
       - estimation.md
+      - bayesian.md
       - surveys.md
       - sweeps.md
       - gpu.md

@@ -5,6 +5,8 @@ from . import plots as plots
 from ._backend.disk_cache import enable_cache as enable_cache
 from .analysis.windows import expanding as expanding
 from .analysis.windows import rolling as rolling
+from .bayes.posterior import Posterior as Posterior
+from .bayes.sampling import sample as sample
 from .curves.bond_curves import CurveResult as CurveResult
 from .curves.bond_curves import fit_curves as fit_curves
 from .curves.curve import Curve as Curve
@@ -29,6 +31,7 @@ from .estimation.estimators import Estimator as Estimator
 from .estimation.estimators import Solution as Solution
 from .estimation.loglik import loglik as loglik
 from .estimation.loglik import score as score
+from .estimation.priors import Prior as Prior
 from .estimation.unconstrained import Objective as Objective
 from .estimation.unconstrained import objective as objective
 from .forecasting.backtest_result import BacktestResult as BacktestResult

@@ -24,6 +24,7 @@ PUBLIC = {
     if callable(getattr(module, name))
 }
 WITH_PUBLIC_METHODS = (
+    jc.Posterior,
     *(jc.Panel, jc.FitResult, jc.BacktestResult, jc.SweepResult, jc.CurveResult, jc.Comparison),
     *(jc.Forecast, jc.Scenarios, jc.Curve, jc.Objective, jc.AppliedResult, Findings, jc.LiftOff, jc.ShadowComparison),
 )

@@ -23,6 +23,7 @@ from jaxcascade.cli.models import models
 from jaxcascade.cli.premia import premia
 from jaxcascade.cli.replicate import replicate
 from jaxcascade.cli.report import report
+from jaxcascade.cli.sample import sample
 from jaxcascade.cli.shadow import shadow
 from jaxcascade.cli.show import show
 from jaxcascade.cli.simulate import simulate
@@ -33,7 +34,7 @@ from jaxcascade.errors import InputError, printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    *(show, fetch, models, fit, update, apply, sweep),
+    *(show, fetch, models, fit, update, apply, sweep, sample),
     *(curve, premia, shadow, forecast, simulate),
     *(backtest, compare, replicate, report, export, demo),
 ):
