@@ -55,6 +55,7 @@ def given(zeros):
         "result": lambda: jc.fit(model, zeros),
         "test": lambda: jc.backtest(model, zeros, refit="never", horizons=[1, 4]),
         "curves": lambda: jc.fit_curves("nelson-siegel", flat_bonds()),
+        "posterior": lambda: jc.sample(jc.fit(model, zeros), 100, 2, warmup=100, stationary=True),
         "bounded": low_rates.fitted,
         "compared": low_rates.compared,
         "runs": lambda: jc.sweep(model, zeros, factors=[2, 3], windows=jc.expanding(150, 10)),

@@ -17,18 +17,18 @@ TABLES = (
 
 
 def export(
-    file: Annotated[Path, typer.Argument(metavar="SAVED", help="What `fit`, `backtest` or `sweep` saved with --out.")],
+    file: Annotated[Path, typer.Argument(metavar="SAVED", help="What `fit`, `sample`, `backtest` or `sweep` saved.")],
     out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .tex.")],
     table: Annotated[
         str | None,
         typer.Option(
-            help=f"A fit has {', '.join(TABLES)}; and with a lower bound, shadow_rate and liftoff. By default a "
-            "workbook gets all, and other files the first."
+            help=f"A fit has {', '.join(TABLES)}; and with a lower bound, shadow_rate and liftoff. A posterior has "
+            "summary, priors, modes, draws and notes. By default a workbook gets all, and other files the first."
         ),
     ] = None,
     model: OwnModels = None,
 ) -> None:
-    """Write the tables of a saved result, backtest or sweep as CSV, Excel or LaTeX."""
+    """Write the tables of a saved result, posterior, backtest or sweep as CSV, Excel or LaTeX."""
     import jaxcascade as jc
 
     check_not_input(out, [file])

@@ -8,7 +8,7 @@ import typer
 
 from jaxcascade.cli import anchors, estimation, one_step, options
 from jaxcascade.cli.output import check_not_input, print_json
-from jaxcascade.cli.saved_fit import maturity_list
+from jaxcascade.cli.saved_fit import load_posterior, maturity_list
 from jaxcascade.errors import InputError
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def premia(
     save: one_step.Save = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Split yields into expected short rates and term premia, in percent. FILE is a saved fit, or rates to fit."""
+    """Split yields into expected short rates and term premia, in percent. FILE is a saved fit or posterior, or rates."""
     from jaxcascade.data.meaning.ranges import spelled_out
     from jaxcascade.io.tables import check_table_path, export_table
     from jaxcascade.premia.periods import periods_of
@@ -74,7 +74,12 @@ def premia(
         raise InputError(f"--level is {level:g}. Give a number between 0 and 1, such as 0.95.")
     asked = spelled_out(maturity_list(maturities))
     fitting, check = one_step.Fitting(factors, setting, estimate_on, save), functools.partial(_check, asked, date)
-    result, converged = one_step.saved_or_fitted(source, model, fitting, check, not quiet, _usual_model)
+    posterior = load_posterior(source.files, model, source.options | source.anchors | fitting._asdict())
+    result, converged = (
+        (posterior, True)
+        if posterior
+        else one_step.saved_or_fitted(source, model, fitting, check, not quiet, _usual_model)
+    )
 
     if policy_path is None:
         asked = asked or ([_USUAL_MATURITY] if date is None else sorted(set(result.panel.maturities.tolist()) - {0}))

@@ -10,6 +10,7 @@ import typer
 from jaxcascade.cli import anchors, estimation, one_step, options
 from jaxcascade.cli.lower_bound import file_of, parse_lower_bound
 from jaxcascade.cli.output import check_not_input, print_json
+from jaxcascade.cli.saved_fit import load_posterior
 from jaxcascade.errors import InputError
 
 if TYPE_CHECKING:
@@ -67,7 +68,10 @@ def shadow(
     save: one_step.Save = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Give the shadow short rate and the date of lift-off, in percent. FILE is a saved fit, or rates to fit."""
+    """Give the shadow short rate and the date of lift-off, in percent. FILE is a saved fit, or rates to fit.
+
+    A saved posterior gives the shadow rate and its band, and no lift-off.
+    """
     from jaxcascade.errors import require_choice, require_share
     from jaxcascade.io.tables import check_table_path, export_chosen
     from jaxcascade.results.tables import Tables
@@ -94,6 +98,14 @@ def shadow(
         one_step.Fitting(factors, setting, estimate_on, save, filter),
         functools.partial(_check, event, date),
     )
+    of_fits: dict[str, Any] = {"date": date, "threshold": threshold, "margin": margin, "stay": stay or None}
+    of_fits |= {"measure": None if measure == "P" else measure, "years": None if years == 10 else years}
+    of_fits |= {"seed": seed or None}
+    of_fits |= {"compare_bounds": compare_bounds, "compare_factors": compare_factors, "no_bands": no_bands or None}
+    of_fits |= {"table": None if table == _TABLES[0] else table} | source.options | source.anchors | fitting._asdict()
+    if posterior := load_posterior(source.files, model, of_fits):
+        _of_posterior(posterior.shadow_bands(level, smoothed=smoothed), out, as_json)
+        return
     result, converged = one_step.saved_or_fitted(source, model, fitting, check, not quiet, _usual_model)
     if is_comparing:
         _compare(result, variants | {"date": date, "threshold": threshold, "progress": not quiet}, out, table, as_json)
@@ -160,15 +172,32 @@ def _compare(result: "Estimated", asked: dict[str, Any], out: Path | None, table
         raise typer.Exit(estimation.NOT_CONVERGED)
 
 
-def _text(result: "Estimated", rates: "pd.DataFrame", found: "LiftOff", smoothed: bool) -> str:
-    from jaxcascade.io.tables import as_text
-    from jaxcascade.results.briefing import remark, shadow_lines
-    from jaxcascade.shadow.bands import NARROW
+def _of_posterior(rates: "pd.DataFrame", out: Path | None, as_json: bool) -> None:
+    from jaxcascade.io.tables import export_table
 
-    shown = rates.loc[: found.origin].tail(_SHOWN_DATES).rename(index=lambda date: f"{date:%Y-%m-%d}")
+    if out is not None:
+        export_table(rates, out)
+    if as_json:
+        print_json({"shadow_rate": rates}, **rates.attrs)
+    elif out is None:
+        print("\n".join(_rate_lines(rates, rates.index[-1], rates.attrs["smoothed"])))
+
+
+def _rate_lines(rates: "pd.DataFrame", last: "pd.Timestamp", smoothed: bool) -> list[str]:
+    from jaxcascade.io.tables import as_text
+
+    shown = rates.loc[:last].tail(_SHOWN_DATES).rename(index=lambda date: f"{date:%Y-%m-%d}")
     band = f", with a {100 * rates.attrs['level']:g}% band" if "level" in rates.attrs else ""
     lines = [f"The {'smoothed' if smoothed else 'filtered'} shadow rate, in percent{band}", as_text(shown, ".4f")]
     lines += [f"These are {len(shown)} of {len(rates):,} dates. --out and --json give all."] * (len(shown) < len(rates))
+    return lines
+
+
+def _text(result: "Estimated", rates: "pd.DataFrame", found: "LiftOff", smoothed: bool) -> str:
+    from jaxcascade.results.briefing import remark, shadow_lines
+    from jaxcascade.shadow.bands import NARROW
+
+    lines = _rate_lines(rates, found.origin, smoothed)
     lines += [remark("Note", NARROW)] * (NARROW in rates.attrs.get("notes", []))
     lift = str(found.summary()).partition("\nWarning: ")[0]  # which is on standard error
     return "\n".join([*lines, "", *shadow_lines(result), "", lift])

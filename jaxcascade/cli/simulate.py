@@ -1,7 +1,7 @@
 """`jaxcascade simulate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,7 +9,7 @@ from jaxcascade.cli import options
 from jaxcascade.cli.cache import enable_cache
 from jaxcascade.cli.model_choice import OwnModels
 from jaxcascade.cli.output import check_not_input, print_json
-from jaxcascade.cli.saved_fit import SavedFit, load_fit, maturity_list
+from jaxcascade.cli.saved_fit import SavedFit, load_fit, load_posterior, maturity_list
 from jaxcascade.errors import InputError
 
 _STEPS_SHOWN = 4  # beside the origin
@@ -31,7 +31,8 @@ def simulate(
     as_json: options.Json = False,
     model: OwnModels = None,
 ) -> None:
-    """Simulate paths of the zero curve from a saved fit, in percent."""
+    """Simulate paths of the zero curve from a saved fit or posterior, in percent."""
+    from jaxcascade.bayes.posterior import Posterior
     from jaxcascade.io.path_files import check_paths_path
     from jaxcascade.io.tables import as_text, check_table_path, export_table
 
@@ -41,8 +42,9 @@ def simulate(
             check(target)
     if out and summary and out.expanduser().resolve() == summary.expanduser().resolve():
         raise InputError("--out and --summary name the same file. Give each its own.")
-    result = load_fit(file, model)
+    result = load_posterior([file], model, {}) or load_fit(file, model)
     enable_cache()
+    start: dict[str, Any] = {} if isinstance(result, Posterior) else {"uncertain_start": uncertain_start}
     made = result.simulate(
         round(1 / result.panel.dt) if steps is None else steps,
         paths,
@@ -50,7 +52,7 @@ def simulate(
         maturities=maturity_list(maturities),
         origin=origin,
         seed=seed,
-        uncertain_start=uncertain_start,
+        **start,  # a posterior's paths always draw their first factors
     )
     if out is not None:
         made.export(out)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,47 @@ from jaxcascade.estimation.suitability import resolve
 from jaxcascade.models import Model
 
 _log_likelihood, _terms = jax.jit(functions.log_likelihood), jax.jit(functions.terms)
+
+
+class Transform(NamedTuple):
+    """The map from an unconstrained vector to the parameters. It is data, so all bounds share one program."""
+
+    low: np.ndarray
+    high: np.ndarray  # equal to `low` for a fixed parameter
+    step: np.ndarray
+    entry: np.ndarray  # each parameter's place in the vector; for a fixed one, just past its end
+    partial: np.ndarray  # as `Coordinates.given`
+
+    def apply(self, z: Array) -> tuple[Array, Array]:
+        """Compute the parameters, and ln |det| of the free ones' derivatives by z."""
+        x, has_low, has_high = jnp.append(z, 0.0)[self.entry], jnp.isfinite(self.low), jnp.isfinite(self.high)
+        low, high = jnp.where(has_low, self.low, 0.0), jnp.where(has_high, self.high, 0.0)
+        log_gap = jnp.where(has_low == has_high, 0.0, jnp.where(has_low, x, -x))
+        cases, gap = [has_low & has_high, has_low, has_high], jnp.exp(log_gap)
+        plain = jnp.select(cases, [low + (high - low) * jax.nn.sigmoid(x), low + gap, high - gap], self.step * x)
+        logistic = jnp.log(jnp.abs(high - low)) + jax.nn.log_sigmoid(x) + jax.nn.log_sigmoid(-x)
+        log_slopes = jnp.select(cases, [logistic, log_gap, log_gap], jnp.log(self.step))
+        centre, width = self._room(plain, jnp)
+        return centre + width * plain, jnp.where(self.low < self.high, log_slopes + jnp.log(width), 0.0).sum()
+
+    def plain(self, values: np.ndarray) -> np.ndarray:
+        """Return the numbers that `low` and `high` bound: the parameters, with any partial correlation in place."""
+        centre, width = self._room(values, np)
+        return (values - centre) / width
+
+    def vector(self, plain: np.ndarray) -> np.ndarray:
+        """Return the vector of such numbers, which must be strictly inside their bounds."""
+        is_free = self.low < self.high
+        gaps = np.array([plain - self.low, self.high - plain])[:, is_free]
+        above, below = np.log(np.where(np.isfinite(gaps), gaps, 1.0))
+        return np.where(np.isfinite(gaps).any(axis=0), above - below, (plain / self.step)[is_free])
+
+    def _room(self, values: Any, xp: Any) -> tuple[Any, Any]:
+        first, second = self.partial @ values
+        return first * second, xp.sqrt((1 - first**2) * (1 - second**2))
+
+
+_apply = jax.jit(Transform.apply)
 
 
 def _in_float64(method: Callable[["Objective", Array], Any]) -> Callable[["Objective", Any], Any]:
@@ -60,9 +101,8 @@ class Objective:
 
     model: Model
     names: list[str]
-    _sample: Sample
-    _ends: np.ndarray  # parameters × 2; equal for a fixed one
-    _partial: np.ndarray  # as `Coordinates.given`
+    sample: Sample
+    transform: Transform
 
     @_in_float64
     def __call__(self, z: Array) -> Array:
@@ -83,7 +123,7 @@ class Objective:
             >>> objective.terms(objective.unconstrain(params)).shape
             (160,)
         """
-        return _terms(*self._arguments(z))[: int(self._sample.dates)]
+        return _terms(*self._arguments(z))[: int(self.sample.dates)]
 
     @_in_float64
     def constrain(self, z: Array) -> dict[str, Array]:
@@ -99,7 +139,23 @@ class Objective:
             >>> float(jc.objective(model, panel).constrain(np.zeros(6))["sigma"])
             1.0
         """
-        return dict(zip(self.model.names, self._values(z), strict=True))
+        return dict(zip(self.model.names, _apply(self.transform, z)[0], strict=True))
+
+    @_in_float64
+    def log_jacobian(self, z: Array) -> Array:
+        """Compute the term that turns a log density of the free parameters into one of z, as a sampler needs.
+
+        Args:
+            z: The vector, with an entry for each of `names`.
+
+        Returns:
+            ln |det| of the derivatives of `constrain`.
+
+        Example:
+            >>> round(float(jc.objective(model, panel).log_jacobian(np.zeros(6))), 4)  # two steps of 0.1
+            -4.6052
+        """
+        return _apply(self.transform, z)[1]
 
     def unconstrain(self, params: Mapping[str, float]) -> np.ndarray:
         """Map parameters to their unconstrained vector: the inverse of `constrain`.
@@ -114,39 +170,19 @@ class Objective:
             >>> jc.objective(model, panel, fixed={"theta": 0.04}).unconstrain(params).shape
             (5,)
         """
-        model = self.model
-        fixed = {name: low for name, (low, high) in zip(model.names, self._ends, strict=True) if low == high}
-        values = all_values(model, fixed | by_name(model, params, "params"))
-        first, second = self._partial @ values
-        values, z = (values - first * second) / np.sqrt((1 - first**2) * (1 - second**2)), []
-        for parameter, value, (low, high) in zip(model.parameters, values, self._ends, strict=True):
+        model, ends = self.model, list(zip(self.model.names, self.transform.low, self.transform.high, strict=True))
+        fixed = {name: low for name, low, high in ends if low == high}
+        plain = self.transform.plain(all_values(model, fixed | by_name(model, params, "params")))
+        for value, (name, low, high) in zip(plain, ends, strict=True):
             if low < high and not low < value < high:
-                raise InputError(f"{parameter.name} = {value:g} is not strictly between {low:g} and {high:g}.")
-            if low < high:
-                above, below = (np.log(gap) if np.isfinite(gap) else 0.0 for gap in (value - low, high - value))
-                z.append(above - below if np.isfinite([low, high]).any() else value / parameter.step)
-        return np.array(z)
+                raise InputError(f"{name} = {value:g} is not strictly between {low:g} and {high:g}.")
+        return self.transform.vector(plain)
 
     def __repr__(self) -> str:
         return f"Objective({self.model.name}, of {', '.join(self.names)})"
 
     def _arguments(self, z: Array) -> tuple[Array, Model, Sample, Coordinates]:
-        return self._values(z), self.model, self._sample, Coordinates.natural(len(self._ends))
-
-    def _values(self, z: Array) -> Array:
-        entries, values = iter(z), []
-        for parameter, (low, high) in zip(self.model.parameters, self._ends.tolist(), strict=True):
-            if low == high:
-                values.append(jnp.asarray(low))
-            elif np.isfinite(low) and np.isfinite(high):
-                values.append(low + (high - low) * jax.nn.sigmoid(next(entries)))
-            elif np.isfinite(low):
-                values.append(low + jnp.exp(next(entries)))
-            else:
-                values.append(high - jnp.exp(-next(entries)) if np.isfinite(high) else parameter.step * next(entries))
-        plain = jnp.stack(values)
-        first, second = self._partial @ plain
-        return first * second + jnp.sqrt((1 - first**2) * (1 - second**2)) * plain
+        return _apply(self.transform, z)[0], self.model, self.sample, Coordinates.natural(len(self.transform.low))
 
 
 def objective(
@@ -190,4 +226,6 @@ def objective(
     sample = sample_of(model, panel, Automatic(filter, backend, is_alone=True))
     require_dates(model, sample, 1)
     names = [name for name, is_fixed in zip(model.names, space.fixed, strict=True) if not is_fixed]
-    return Objective(model, names, sample, ends, space.coordinates.given)
+    steps = np.array([parameter.step for parameter in model.parameters], float)
+    entries = np.where(space.fixed, len(names), np.cumsum(~space.fixed) - 1)
+    return Objective(model, names, sample, Transform(ends[:, 0], ends[:, 1], steps, entries, space.coordinates.given))

@@ -55,14 +55,23 @@ def decompose(
         >>> list(result.decompose([2, 10, "5y5y"], history=True, level=None)["term_premium"])
         [2.0, 10.0, '5y5y']
     """
-    periods = periods_of(result.panel, "maturity", maturity)
     calculator = BandCalculator(result) if level is None else BandCalculator(result, level)
+    table, rows = decomposed(result, calculator, maturity, date, history, with_bands=level is not None)
+    calculator.notes += doubts(result, quick=level is None)
+    return calculator.attach_caveats(table, rows)
+
+
+def decomposed(
+    result: Estimated, calculator: BandCalculator, maturity: Maturities, date: Any, history: bool, *, with_bands: bool
+) -> tuple[pd.DataFrame, np.ndarray | None]:
+    """Build the table of `decompose` from the calculator's values. Also return its date's row, if it has one date."""
+    periods = periods_of(result.panel, "maturity", maturity)
     calculator.require_q_measure("term premium")
     if history and date is not None:
         raise InputError("`history` gives every date, and `date` gives one. Leave out either.")
     dates, by_date = result.panel.rates.index, history or (date is None and is_one(maturity))
     rows = np.arange(len(dates)) if by_date else calculator.row(date)
-    columns = split(result, calculator, periods, rows, with_bands=level is not None)
+    columns = split(result, calculator, periods, rows, with_bands)
     require_finite(result, np.stack([columns[name] for name in _PARTS[:4]]), [x.end for x in periods], "maturity")
     if not np.isfinite(columns["risk_neutral"]).all():
         calculator.notes.append(
@@ -71,12 +80,11 @@ def decompose(
                 "`term_premium`. Use `expected` and `premium`, or a shorter maturity."
             )
         )
-    calculator.notes += doubts(result, quick=level is None)
     if by_date and not is_one(maturity):
-        return calculator.attach_caveats(by_date_and_maturity(columns, dates, periods))
+        return by_date_and_maturity(columns, dates, periods), None
     index = dates if by_date else labels_of(periods)
     table = pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
-    return calculator.attach_caveats(table, None if by_date else rows)
+    return table, None if by_date else rows
 
 
 def split(

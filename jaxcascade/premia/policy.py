@@ -13,7 +13,7 @@ from jaxcascade.analysis.maturities import is_one
 from jaxcascade.errors import InputError
 from jaxcascade.premia.bands import BandCalculator, require_finite
 from jaxcascade.premia.credibility import any_doubts, doubts
-from jaxcascade.premia.derived import BoundedPath, Parts
+from jaxcascade.premia.derived import BoundedPath, Derived, Parts
 from jaxcascade.premia.fan import quantiles
 from jaxcascade.premia.periods import years_of
 
@@ -52,18 +52,9 @@ def policy_path(
         >>> list(path), path.index[[0, -1]].tolist()
         (['mean', 'median', 'lower', 'upper', 'forward'], [0.0, 5.0])
     """
-    if not is_one(years) or (span := years_of(result.panel, "years", years)[0]) > _MOST_YEARS:
-        raise InputError(f"`years` is {years!r:.60}. Give one number, up to {_MOST_YEARS}: the path has all horizons.")
     fit, calculator = fit_of(result), BandCalculator(result, level)
-    calculator.require_q_measure("short rate or forward curve under Q")
-    rows, subject, per_year = calculator.row(date), calculator.subject, _horizons_a_year(fit.panel.dt)
-    horizons = np.arange(math.ceil(span * per_year - 1e-9) + 1) / per_year
-    if is_continuous(subject, fit.estimate.values):
-        starts, ends = np.append(0, horizons[1:] - _AROUND), np.append(_INSTANT, horizons[1:] + _AROUND)
-    else:
-        starts, ends = horizons, horizons + subject.dt
-    is_bounded = subject.model.is_bounded
-    parts = (BoundedPath if is_bounded else Parts)(tuple(ends.tolist()), tuple(starts.tolist()))
+    horizons, per_year, parts = outlook_of(result, calculator, years)
+    rows, subject, is_bounded = calculator.row(date), calculator.subject, calculator.subject.model.is_bounded
     forward, mean, *shadow_and_floor = calculator.values(parts, rows)[0]
     require_finite(result, np.stack([forward, mean]), horizons, "years")
 
@@ -82,6 +73,22 @@ def policy_path(
     table.attrs["level"] = level
     calculator.notes += doubts(fit) if estimation_error else any_doubts(fit)
     return calculator.attach_caveats(table, rows)
+
+
+def outlook_of(result: Estimated, calculator: BandCalculator, years: float | str) -> tuple[np.ndarray, int, Derived]:
+    """Return a path's horizons, their number in a year, and its quantities: the forward rate, then the expected."""
+    if not is_one(years) or (span := years_of(result.panel, "years", years)[0]) > _MOST_YEARS:
+        raise InputError(f"`years` is {years!r:.60}. Give one number, up to {_MOST_YEARS}: the path has all horizons.")
+    calculator.require_q_measure("short rate or forward curve under Q")
+    fit, subject = fit_of(result), calculator.subject
+    per_year = _horizons_a_year(fit.panel.dt)
+    horizons = np.arange(math.ceil(span * per_year - 1e-9) + 1) / per_year
+    if is_continuous(subject, fit.estimate.values):
+        starts, ends = np.append(0, horizons[1:] - _AROUND), np.append(_INSTANT, horizons[1:] + _AROUND)
+    else:
+        starts, ends = horizons, horizons + subject.dt
+    parts = BoundedPath if subject.model.is_bounded else Parts
+    return horizons, per_year, parts(tuple(ends.tolist()), tuple(starts.tolist()))
 
 
 def _horizons_a_year(dt: float) -> int:

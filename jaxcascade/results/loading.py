@@ -1,8 +1,10 @@
-"""`load`: a saved result, a saved backtest or a sweep's store, whichever the file is."""
+"""`load`: a saved result, backtest or posterior, or a sweep's store, whichever the file is."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
+from jaxcascade.bayes import saving as posterior_saving
+from jaxcascade.bayes.posterior import Posterior
 from jaxcascade.errors import InputError, printable
 from jaxcascade.estimation.inference import COVARIANCES
 from jaxcascade.files import PathLike, as_path
@@ -18,15 +20,15 @@ from jaxcascade.sweeps.run import Resources
 from jaxcascade.sweeps.store import SweepStore, connect, is_store, read_record
 
 
-def load(path: PathLike, *, model: Own = None) -> FitResult | BacktestResult | SweepResult:
-    """Open a saved result or backtest, or a sweep's store even while it runs. Nothing is fitted or run.
+def load(path: PathLike, *, model: Own = None) -> FitResult | BacktestResult | SweepResult | Posterior:
+    """Open a saved result, backtest or posterior, or a sweep's store even while it runs. Nothing is fitted or run.
 
     Args:
         path: The file.
         model: For a model of your own: that model, its class, or a list that holds it, since no file holds code.
 
     Returns:
-        A `FitResult`, `BacktestResult` or `SweepResult`, whichever the file holds.
+        A `FitResult`, `BacktestResult`, `Posterior` or `SweepResult`, whichever the file holds.
 
     Example:
         >>> result.save("fit.npz")
@@ -38,7 +40,10 @@ def load(path: PathLike, *, model: Own = None) -> FitResult | BacktestResult | S
         return _load_sweep(path, own_models(model))
     try:
         with open_archive(path) as arrays:
-            if any_record(arrays).get("kind") == backtest_saving.KIND:
+            kind = any_record(arrays).get("kind")
+            if kind == posterior_saving.KIND:
+                return Posterior(posterior_saving.decode_run(path, arrays, model))
+            if kind == backtest_saving.KIND:
                 return BacktestResult(**vars(backtest_saving.decode_backtest(path, arrays)))
             return decode_result(path, arrays, model, FitResult)
     except DamageError as error:
