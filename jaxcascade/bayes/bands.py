@@ -32,6 +32,7 @@ from jaxcascade.premia.derived import Derived, OfState, evaluate
 from jaxcascade.premia.fan import laws
 from jaxcascade.premia.policy import outlook_of
 from jaxcascade.progress import show_progress
+from jaxcascade.shadow.bands import NARROW
 from jaxcascade.shadow.rate import Stepped, loadings
 from jaxcascade.statespace.dynamics import Dynamics
 
@@ -165,7 +166,9 @@ def shadow_bands(evidence: Evidence, level: float, smoothed: bool) -> pd.DataFra
     table = pd.DataFrame(np.array(found)[..., 0].T, dates, ["shadow_rate", "std_error", "lower", "upper"])
     table["bound"] = found.estimate[:, 1]
     table.attrs = {"level": level, "smoothed": smoothed}
-    return calculator.attach_caveats(table)
+    is_narrow = evidence.centre.filter == "extended" and bool((table["lower"] < table["bound"]).any())
+    calculator.attach_caveats(table).attrs["notes"] += [NARROW] * is_narrow
+    return table
 
 
 class _ShadowRate(Derived):

@@ -58,7 +58,7 @@ def premia(
     save: one_step.Save = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Split yields into expected short rates and term premia, in percent. FILE is a saved fit or posterior, or rates."""
+    """Split yields into expected short rates and term premia, in percent. FILE is a fit, a posterior, or rates."""
     from jaxcascade.data.meaning.ranges import spelled_out
     from jaxcascade.io.tables import check_table_path, export_table
     from jaxcascade.premia.periods import periods_of

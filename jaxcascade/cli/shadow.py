@@ -185,19 +185,19 @@ def _of_posterior(rates: "pd.DataFrame", out: Path | None, as_json: bool) -> Non
 
 def _rate_lines(rates: "pd.DataFrame", last: "pd.Timestamp", smoothed: bool) -> list[str]:
     from jaxcascade.io.tables import as_text
+    from jaxcascade.results.briefing import remark
+    from jaxcascade.shadow.bands import NARROW
 
     shown = rates.loc[:last].tail(_SHOWN_DATES).rename(index=lambda date: f"{date:%Y-%m-%d}")
     band = f", with a {100 * rates.attrs['level']:g}% band" if "level" in rates.attrs else ""
     lines = [f"The {'smoothed' if smoothed else 'filtered'} shadow rate, in percent{band}", as_text(shown, ".4f")]
     lines += [f"These are {len(shown)} of {len(rates):,} dates. --out and --json give all."] * (len(shown) < len(rates))
-    return lines
+    return lines + [remark("Note", NARROW)] * (NARROW in rates.attrs.get("notes", []))
 
 
 def _text(result: "Estimated", rates: "pd.DataFrame", found: "LiftOff", smoothed: bool) -> str:
-    from jaxcascade.results.briefing import remark, shadow_lines
-    from jaxcascade.shadow.bands import NARROW
+    from jaxcascade.results.briefing import shadow_lines
 
     lines = _rate_lines(rates, found.origin, smoothed)
-    lines += [remark("Note", NARROW)] * (NARROW in rates.attrs.get("notes", []))
     lift = str(found.summary()).partition("\nWarning: ")[0]  # which is on standard error
     return "\n".join([*lines, "", *shadow_lines(result), "", lift])

@@ -38,7 +38,7 @@ def midpoints(low, high, count):
     ("name", "bounds", "priors"),
     [
         ("cascade", {"sigma": (0.001, 0.1), "theta": (None, 0.5), "b": (2, None)}, {"sigma_e": "beta(0.1, 0.05)"}),
-        ("a0", {}, {}),  # with a partial correlation
+        ("a0-3c", {}, {}),  # with a partial correlation
     ],
 )
 def test_the_jacobian_is_that_of_the_map_and_a_position_inverts_it(name, bounds, priors, zeros, x64):
@@ -188,7 +188,7 @@ def test_a_fit_that_has_no_posterior_is_refused():
             result.model, result.panel, result.estimate, result.fit_options.model_copy(update={"fixed": values})
         )
 
-    rank_one = jc.get_model("cascade-affine", 3, premium="rank-one")
+    rank_one = jc.get_model("cascade-premium", 3)
     unit = np.where(np.isin(rank_one.names, rank_one.unit_length), 3**-0.5, 0.1)
     for given, options, cause in [
         (result.panel, {}, "is a Panel"),
