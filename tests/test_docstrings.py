@@ -24,6 +24,7 @@ PUBLIC = {
     if callable(getattr(module, name))
 }
 WITH_PUBLIC_METHODS = (
+    jc.Posterior,
     *(jc.Panel, jc.FitResult, jc.BacktestResult, jc.SweepResult, jc.CurveResult, jc.Comparison),
     jc.SideBySide,
     *(jc.Forecast, jc.Scenarios, jc.Curve, jc.Objective, jc.AppliedResult, Findings, jc.LiftOff, jc.ShadowComparison),
@@ -55,6 +56,7 @@ def given(zeros):
         "result": lambda: jc.fit(model, zeros),
         "test": lambda: jc.backtest(model, zeros, refit="never", horizons=[1, 4]),
         "curves": lambda: jc.fit_curves("nelson-siegel", flat_bonds()),
+        "posterior": lambda: jc.sample(jc.fit(model, zeros), 100, 2, warmup=100, stationary=True),
         "bounded": low_rates.fitted,
         "compared": low_rates.compared,
         "runs": lambda: jc.sweep(model, zeros, factors=[2, 3], windows=jc.expanding(150, 10)),
