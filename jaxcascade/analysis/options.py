@@ -22,10 +22,11 @@ class FitOptions(Record):
     cov_type: Literal["adjusted", "sandwich", "opg", "hessian", "hac"]
     lags: Count | None
     outliers: Literal["warn", "drop", "keep"] | None = None
+    priors: dict[str, str] | None = None
 
     @model_serializer(mode="wrap")
-    def _without_absent_rule(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {name: value for name, value in dump(self).items() if name != "outliers" or value}
+    def _without_absent(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in dump(self).items() if name not in ("outliers", "priors") or value}
 
     @classmethod
     def given(
@@ -39,6 +40,7 @@ class FitOptions(Record):
         cov_type: Any,
         lags: int | None,
         outliers: Any = None,
+        priors: Mapping[str, Any] | None = None,
     ) -> Self:
         """Copy the options that a fit has accepted into plain types, from any NumPy, JAX or pandas ones."""
         return cls.model_construct(
@@ -51,6 +53,7 @@ class FitOptions(Record):
             cov_type=cov_type,
             lags=None if lags is None else int(lags),
             outliers=outliers,
+            priors={str(name): str(prior) for name, prior in priors.items()} if priors else None,
         )
 
     def keywords(self) -> dict[str, Any]:

@@ -17,7 +17,9 @@ def _where(help: str, metavar: str | None = None) -> Any:
 
 Settings = Annotated[list[str] | None, repeated("--set", "NAME=VALUE", "A setting of the model.")]
 Bounds = Annotated[list[str] | None, repeated("--bound", "NAME=LOW:HIGH", "Bound a parameter; an end may be empty.")]
-Fixed = Annotated[list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a parameter fixed.")]
+Fixed = Annotated[
+    list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a parameter fixed; fit also ties it, as theta=theta_q.")
+]
 Filter = Annotated[
     str | None, typer.Option(help="kalman, extended, iterated, unscented, truncated, chen-scott or portfolios.")
 ]

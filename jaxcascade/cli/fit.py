@@ -22,6 +22,9 @@ def fit(
     setting: estimation.Settings = None,
     bound: estimation.Bounds = None,
     fixed: estimation.Fixed = None,
+    prior: Annotated[
+        list[str] | None, estimation.repeated("--prior", "NAME=LAW", 'As "b=lognormal(2, 0.3)", for a posterior mode.')
+    ] = None,
     initial: Annotated[list[str] | None, estimation.repeated("--initial", "NAME=VALUE", "A starting value.")] = None,
     filter: estimation.Filter = None,
     backend: estimation.Backend = "auto",
@@ -57,6 +60,7 @@ def fit(
         panel,
         bounds=bounds,
         fixed=held,
+        priors=options.parse_pairs("--prior", prior, "b=lognormal(2, 0.3)") or None,
         initial=own_start,
         filter=filter,
         backend=backend,

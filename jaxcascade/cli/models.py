@@ -32,5 +32,7 @@ def models(
     if model.errors == "per-maturity":
         print("  and so on, for each series")
     print(f"  settings: {', '.join(f'{setting}={value}' for setting, value in model.settings.items())}")
+    if not model.why_no_persistent_errors():
+        print("  --set error_process=ar1 lets the pricing errors persist, with the autocorrelation rho_e")
     if not model.why_no_lower_bound():
         print("  --lower-bound takes a number in decimals a year, as 0.0025, or 0.25%; estimate; none; or a file")

@@ -34,6 +34,7 @@ class Coordinates(NamedTuple):
     pulled_by: np.ndarray  # row i selects the speed at which parameter i is reached, if any
     given: np.ndarray  # given[:, i] selects the two correlations given which parameter i is a partial one, if any
     ties: Ties | None = None
+    priors: Any = None  # a `PriorArrays`, whose log density the search then adds to the log likelihood
 
     @classmethod
     @functools.cache
@@ -47,6 +48,10 @@ class Coordinates(NamedTuple):
         centre, width = self._room(plain, xp)
         values = centre + width * plain * self._stretch(plain, xp)
         return values if self.ties is None else self.ties.apply(values, xp)
+
+    def log_prior(self, point: Any) -> Any:
+        """Compute the priors' log density in the parameters' own units, so that no coordinates move the mode."""
+        return 0.0 if self.priors is None else self.priors.log_density(self.values(point))
 
     def point(self, values: np.ndarray) -> np.ndarray:
         centre, width = self._room(values, np)

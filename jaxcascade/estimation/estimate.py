@@ -13,6 +13,7 @@ from jaxcascade.errors import InputError, require_count
 from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds, check_initial
 from jaxcascade.estimation.inference import Influence, Information
+from jaxcascade.estimation.priors import Priors, given_priors
 from jaxcascade.estimation.programs.runners import ONE_BY_ONE, Runner
 from jaxcascade.estimation.rounding import require_precise_fit
 from jaxcascade.estimation.sample import counted_dates, require_dates
@@ -24,6 +25,7 @@ from jaxcascade.optimize.search import GAIN
 from jaxcascade.progress import Progress
 
 MAXIMUM_LIKELIHOOD, TWO_STEPS = "maximum likelihood", "least squares in two steps"
+POSTERIOR_MODE = "posterior mode"
 
 _MOST_STARTS = 10_000
 
@@ -62,8 +64,13 @@ class Estimate:
 
     @property
     def is_maximum(self) -> bool:
-        """Whether the estimator maximised the likelihood."""
-        return self.method == MAXIMUM_LIKELIHOOD
+        """Whether the estimator maximised the likelihood, with or without priors."""
+        return self.method in (MAXIMUM_LIKELIHOOD, POSTERIOR_MODE)
+
+    @property
+    def has_priors(self) -> bool:
+        """Whether priors moved the estimate. Each mode's llf then includes their log density."""
+        return self.method == POSTERIOR_MODE
 
     @property
     def estimation_dates(self) -> int:
@@ -88,15 +95,16 @@ def estimate(
     seed: int,
     progress: Progress,
     runner: Runner = ONE_BY_ONE,
+    priors: Priors | None = None,
 ) -> Estimate:
     """Maximise the likelihood. `jaxcascade.fit` describes the options."""
-    own = check_initial(model, initial, bounds)
+    own, laws = check_initial(model, initial, bounds), given_priors(model, priors)
     check_effort(seed, starts)
     with workers() as pool:
-        strategy = Strategy(panel, automatic, seed, pool, progress, runner=runner)
+        strategy = Strategy(panel, automatic, seed, pool, progress, runner=runner, priors=laws)
         first = search_globally(strategy, model, bounds, fixed, starts, own)
         if first.has_jump and (smooth := automatic.after_jump(model)):
-            strategy = Strategy(panel, smooth, seed, pool, progress, runner=runner)
+            strategy = Strategy(panel, smooth, seed, pool, progress, runner=runner, priors=laws)
             with contextlib.suppress(InputError):  # the first fit stands, and its message names the jump
                 if not first.converged or _rises_above(first, strategy, strategy.task(model, bounds, fixed)):
                     second = search_globally(strategy, model, bounds, fixed, starts, own)
@@ -169,11 +177,11 @@ def conclude(task: Task, found: Found) -> Estimate:
     )
     search.progress("Standard errors", 1, 1)
 
-    values, held, llf = space.values(point), space.on_bound(point), float(evaluation.terms.sum())
+    values, held, llf = space.values(point), space.on_bound(point), evaluation.value
     require_precise_fit(
         *(likelihood, space, point, llf),
         lambda nearby: float(likelihood.value_and_gradient(nearby)[0]),
-        lambda nearby: float(likelihood.evaluate(nearby, search.workers).terms.sum()),
+        lambda nearby: likelihood.evaluate(nearby, search.workers).value,
     )
     modes = [Mode(values, llf, information is not None, best.hits)]
     for maximum, hits in ((other.maximum, other.hits) for other in others if np.isfinite(other.maximum.value)):
@@ -195,5 +203,6 @@ def conclude(task: Task, found: Found) -> Estimate:
         modes=modes,
         starts=found.starts,
         backend=sample.filter.backend,
+        method=MAXIMUM_LIKELIHOOD if space.coordinates.priors is None else POSTERIOR_MODE,
         has_jump=has_jump,
     )

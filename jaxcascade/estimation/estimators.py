@@ -18,6 +18,7 @@ from jaxcascade.estimation.inference import ADJUSTED, ROBUST, Influence
 from jaxcascade.estimation.likelihood import filtered_at
 from jaxcascade.estimation.portfolios.acm import REGRESSIONS, bootstrap_regressions, estimate_by_regressions
 from jaxcascade.estimation.portfolios.jsz import estimate_jsz
+from jaxcascade.estimation.priors import Priors
 from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.estimation.sample import Padding, counted_dates, sample_of
 from jaxcascade.estimation.search.strategy import Strategy
@@ -44,6 +45,7 @@ class Request(NamedTuple):
     starts: int | None
     cov_type: str = ADJUSTED
     padding: Padding | None = None
+    priors: Priors | None = None
 
 
 class AbstractEstimator(abc.ABC):
@@ -91,7 +93,11 @@ class MaximumLikelihood(AbstractEstimator):
 
     def run(self, model: Model, data: Panel, request: Request, progress: Progress) -> tuple[Model, Panel, Estimate]:
         options = {name: getattr(request, name) for name in ("bounds", "fixed", "initial", "automatic", "starts")}
-        return model, data, estimate(model, data, **options, seed=request.seed, progress=progress)
+        return (
+            model,
+            data,
+            estimate(model, data, **options, seed=request.seed, progress=progress, priors=request.priors),
+        )
 
 
 class TwoSteps(AbstractEstimator):

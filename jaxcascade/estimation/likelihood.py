@@ -14,7 +14,7 @@ from jaxcascade.estimation import objective
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.estimation.programs.runners import ONE_BY_ONE, Runner
 from jaxcascade.estimation.programs.stepping import Arguments, Penalty
-from jaxcascade.estimation.sample import Sample
+from jaxcascade.estimation.sample import Sample, counted_dates
 from jaxcascade.models import Model
 from jaxcascade.optimize.bfgs import Problem, State
 from jaxcascade.statespace.filtering import Filter
@@ -28,6 +28,12 @@ _paths = Compiled(objective.paths, "paths", lambda point, model, sample, _: Tuni
 _smoothed, _first_state, _log_prices = map(
     interpreted, (objective.smoothed_factors, objective.first_state, objective.log_prices)
 )
+_prior = interpreted(
+    lambda point, coordinates: (
+        *jax.value_and_grad(coordinates.log_prior)(point),
+        jax.hessian(coordinates.log_prior)(point),
+    )
+)
 
 
 class Evaluation(NamedTuple):
@@ -38,6 +44,12 @@ class Evaluation(NamedTuple):
     hessian: np.ndarray
     factors: np.ndarray  # dates × factors, filtered
     fitted: np.ndarray  # dates × series, at the filtered factors
+    log_prior: float = 0.0  # the Hessian includes its curvature, and each counted date's score a share of its slope
+
+    @property
+    def value(self) -> float:
+        """What the search maximises."""
+        return float(self.terms.sum() + self.log_prior)
 
 
 @dataclass(frozen=True)
@@ -82,7 +94,12 @@ class Likelihood:
         parts = list(workers.map(lambda d: self.runner.curvature(self.arguments(point), d), directions))
         scores, hessian = (np.vstack([part[i] for part in parts])[:size] for i in (0, 1))
         terms, factors, fitted = (x[:dates] for x in parts[0][2])
-        return Evaluation(terms, scores.T[:dates], (hessian + hessian.T) / 2, factors[:, self._real], fitted)
+        found = Evaluation(terms, scores.T[:dates], (hessian + hessian.T) / 2, factors[:, self._real], fitted)
+        if self.coordinates.priors is None:
+            return found
+        (value, slope, curvature), counted = _prior(point, self.coordinates), counted_dates(self.model, self.sample)
+        scores = found.scores + np.outer(counted / counted.sum(), slope)
+        return found._replace(scores=scores, hessian=found.hessian + curvature, log_prior=float(value))
 
     def smoothed_factors(self, point: np.ndarray) -> np.ndarray:
         return _smoothed(*self.arguments(point))[: self.sample.dates, self._real]

@@ -24,7 +24,9 @@ _LEAST_ERROR_VARIANCE = 1e-100  # keeps the ratio finite where an error's square
 
 
 def log_likelihood(point: Array, model: Model, sample: Sample, coordinates: Coordinates) -> Array:
-    return sample.loglik(_system_for_gradients(point, model, sample, coordinates, quick=True), model.burn_in)
+    """Compute what a search maximises, which includes the log density of any priors."""
+    value = sample.loglik(_system_for_gradients(point, model, sample, coordinates, quick=True), model.burn_in)
+    return value if coordinates.priors is None else value + coordinates.log_prior(point)
 
 
 def screened_log_likelihood(

@@ -31,6 +31,8 @@ class Refitter:
         found, options = result.estimate, result.options
         if not found.is_maximum:
             raise InputError(f"{what} needs maximum likelihood, and this fit is by {found.method}. Leave out `method`.")
+        if found.has_priors:
+            raise InputError(f"{what} takes no account of priors. For the posterior's intervals, use `sample`.")
         if not isinstance(found.information, Information):
             raise InputError(f"{what} needs a fit that converged. {result.message}")
         space = search_space(result.model, options["bounds"], options["fixed"])

@@ -70,7 +70,9 @@ def rebuild(values: Array, model: Model, sample: Sample, innovations: Array) -> 
         return belief, (jnp.where(seen, new, jnp.nan), jnp.where(seen, own, jnp.nan))
 
     kept, start = int(system.copies is not None), system.start
-    if kept:
+    if joint := filter.augmented(whole, sample.rates, None):  # persistent errors are further states
+        system, start = joint.system, joint.system.start
+    elif kept:
         start = jax.tree.map(lambda x: x[0], filter.run(whole, sample.rates[:2]).updated)
     new, own = lax.scan(step, start, (rates[kept:], innovations[kept:], known[kept:]))[1]
     return jnp.hstack([jnp.vstack([rates[:kept], new]), known]), jnp.vstack([innovations[:kept], own])

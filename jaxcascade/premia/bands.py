@@ -279,6 +279,7 @@ def _from_stationary_start(result: FittedModel, own: DeltaMethod) -> tuple[Delta
             seed=0,
             progress=lambda stage, *counts: report(f"For the bands: {stage}", *counts),
             runner=FEW_STEPS,
+            priors=options.get("priors"),
         )
     if found is None:
         return own, "The factors have no long-run distribution to start the filter from"

@@ -20,6 +20,7 @@ from jaxcascade.io.records import data_hash, panel_record
 from jaxcascade.io.tables import as_text, export_chosen
 from jaxcascade.markup import Summary, Table, view
 from jaxcascade.models import lower_bound
+from jaxcascade.models.pricing_errors import PERSISTENCE
 from jaxcascade.results.result import FitResult
 from jaxcascade.stats.hac import require_lags
 from jaxcascade.stats.hypotheses import bonferroni, likelihood_ratio, mean_test, weighted_likelihood_ratio
@@ -164,7 +165,8 @@ def _of_fits(fits: dict[str, FitResult], pairs: list[tuple[str, str]], lags: int
         gain, extra = llf[first] - llf[second], int(free[first] - free[second])
         larger, smaller = (first, second) if extra > 0 else (second, first)
         p = plain = math.nan
-        is_maximised = all(fits[x].estimate.is_maximum and not fits[x].estimate.later_dates for x in (first, second))
+        both = fits[first].estimate, fits[second].estimate
+        is_maximised = all(x.is_maximum and not (x.later_dates or x.has_priors) for x in both)
         if extra and is_maximised and (nested or _restricts(fits[smaller], fits[larger])):
             p = plain = likelihood_ratio(gain * np.sign(extra), abs(extra))
             if (weights := ratio_weights(fits[smaller], fits[larger])) is not None:
@@ -194,6 +196,9 @@ def _restricts(smaller: FitResult, larger: FitResult) -> bool:
     if model.is_bounded and isinstance(model.lower_bound, float) and lower_bound.NAME in larger.params:
         fixed[lower_bound.NAME] = model.lower_bound  # a given bound is an estimated one that is fixed
         model = replace(model, lower_bound=lower_bound.ESTIMATE)
+    if larger.model.has_persistent_errors and not model.has_persistent_errors:
+        fixed[PERSISTENCE.name] = 0.0
+        model = replace(model, error_process=larger.model.error_process)
     if (model, smaller.filter) != (larger.model, larger.filter):
         return False
     keeps_ties = all(smaller.tied.get(name) == text for name, text in larger.tied.items())

@@ -18,6 +18,7 @@ from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.coordinates import Bounds
 from jaxcascade.estimation.estimators import AbstractEstimator, Estimator, Request, default_estimator
 from jaxcascade.estimation.inference import check_covariance
+from jaxcascade.estimation.priors import Priors
 from jaxcascade.estimation.suitability import as_model, require_panel
 from jaxcascade.models import Model
 from jaxcascade.progress import show_progress
@@ -34,6 +35,7 @@ def fit(
     macro: pd.DataFrame | None = None,
     bounds: Bounds | None = None,
     fixed: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
     initial: Mapping[str, float] | None = None,
     filter: str | None = None,
     backend: str = "auto",
@@ -58,6 +60,8 @@ def fit(
         bounds: (lower, upper) by name, with None for an open end. Parameters are in decimals a year,
             and pricing errors in percent.
         fixed: Values by name, which are not estimated. Text ties one to others, as in {"theta": "theta_q - 0.01"}.
+        priors: A `Prior` or its text by name, as in {"theta": "normal(0.04, 0.02)"}. The estimate is then the
+            posterior mode, and other parameters have flat priors.
         initial: Your own start. If it gives every free parameter, the fit maximises from it alone, unless
             `starts` asks for a global search beside it. A partial one is completed, and joins the search.
         filter: "kalman", "extended", "iterated", "unscented", "truncated" or "chen-scott". By default, rates that
@@ -89,7 +93,10 @@ def fit(
     chosen = default_estimator(given) if estimator is None else estimator
     if not isinstance(chosen, AbstractEstimator):
         raise InputError(f"`estimator` is {estimator!r:.60}. Give an instance of a subclass of `Estimator`.")
-    request = Request(bounds, fixed, initial, Automatic(filter, backend, is_alone=True), seed, starts, cov_type)
+    if priors and not chosen.searches:
+        raise InputError(f"This estimator of {given.name} takes no `priors`. Leave them out, or choose another model.")
+    automatic = Automatic(filter, backend, is_alone=True)
+    request = Request(bounds, fixed, initial, automatic, seed, starts, cov_type, priors=priors)
 
     def fitted_to(data: Panel | BondPrices) -> FitResult:
         model = chosen.prepare(given, data, request)
@@ -97,7 +104,7 @@ def fit(
         with show_progress(progress) as report, one_blas_thread:
             model, panel, found = chosen.run(model, data, request, report)
         require_lags(lags, found.estimation_dates)  # bond prices can leave dates without a curve
-        options = FitOptions.given(bounds, fixed, initial, filter, seed, starts, cov_type, lags, outliers)
+        options = FitOptions.given(bounds, fixed, initial, filter, seed, starts, cov_type, lags, outliers, priors)
         return FitResult(model, panel, found, options)
 
     result, dropped = _without_outliers(panel, fitted_to) if outliers == "drop" else (fitted_to(panel), [])

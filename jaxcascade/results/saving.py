@@ -18,7 +18,7 @@ from jaxcascade.analysis.fitted import FittedModel, Reported
 from jaxcascade.analysis.options import FitOptions
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
-from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD, TWO_STEPS, Estimate, Mode
+from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD, POSTERIOR_MODE, TWO_STEPS, Estimate, Mode
 from jaxcascade.estimation.inference import Influence, Information
 from jaxcascade.files import PathLike
 from jaxcascade.io.archive import Arrays, checked_array, read_record, write_archive
@@ -243,7 +243,7 @@ def _estimate(saved: _Result, arrays: Arrays, dates: int, series: int) -> Estima
 
 
 def _information(arrays: Arrays, size: int, method: str) -> Information | Influence:
-    if method != MAXIMUM_LIKELIHOOD:
+    if method not in (MAXIMUM_LIKELIHOOD, POSTERIOR_MODE):
         return Influence(
             checked_array(arrays, "influence", None, size, finite=True),
             checked_array(arrays, "held", size, dtype="bool"),

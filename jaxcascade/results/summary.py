@@ -86,7 +86,8 @@ def _estimates(result: FittedModel) -> list[str]:
         lines.append(line)
     lines.append(f"sigma_e is in percent. {result.model.units}")
     ties = [f"{name} is tied to {text}." for name, text in result.tied.items()]
-    for remark in [*ties, *result.model.remarks(dict(result.params))]:
+    priors = [f"{name} has the prior {text}." for name, text in (result.fit_options.priors or {}).items()]
+    for remark in [*ties, *priors, *result.model.remarks(dict(result.params))]:
         lines += textwrap.wrap(printable(remark), _WIDTH, subsequent_indent="  ")
     if result.model.errors == "per-maturity":
         labels = result.panel.rates.columns
@@ -112,12 +113,12 @@ def _anchors(result: FittedModel) -> list[str]:
 
 def _modes(result: FittedModel) -> list[str]:
     modes, names = result.modes, result.model.names[:6]
-    hits = modes["starts"][0]
+    hits, title = modes["starts"][0], "llf + prior" if result.estimate.has_priors else "llf"
     origin = f"of which {hits} led to this estimate" if hits else "and then a search around their modes"
     heading = f"Starts: {result.starts}, {origin}."
     if len(modes) == 1:
         return [heading]
-    lines = [f"{heading} Other modes:", f"{'llf':>12}" + "".join(f"{name[:10]:>11}" for name in names)]
+    lines = [f"{heading} Other modes:", f"{title:>12}" + "".join(f"{name[:10]:>11}" for name in names)]
     for _, mode in modes[1:].iterrows():
         llf = f"{'' if mode['polished'] else '>'}{mode['llf']:.2f}"
         lines.append(f"{llf:>12}" + "".join(f"{figure(mode[name]):>11}" for name in names))

@@ -36,7 +36,7 @@ def fit_facts(result: FittedModel) -> dict[str, str]:
         "AIC": f"{result.aic:,.2f}",
         "BIC": f"{result.bic:,.2f}",
         "Converged": "yes" if result.converged else "NO",
-        "Standard errors": result.cov_type + ("" if result.lags is None else f", {counted(result.lags, 'lag')}"),
+        "Standard errors": result.cov_name,
     }
     if later := int((dates > result.estimation_end).sum()):
         facts["Updated"] = f"estimated up to {result.estimation_end:%Y-%m-%d}; {counted(later, 'later date')} filtered"

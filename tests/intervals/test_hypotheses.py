@@ -112,3 +112,12 @@ def test_the_commands_tie_and_test(zeros, fitted, tmp_path, capsys):
     fitted.save(saved := tmp_path / "fit.npz")
     assert json.loads(run(capsys, "wald", saved, "b = 4.5", "--json")[1])["p"] == fitted.wald_test("b = 4.5").pvalue
     assert "Covariance: hac" in run(capsys, "wald", saved, "b = 4.5", "--cov", "hac")[1]
+
+
+def test_a_model_of_the_persistence_takes_it_from_the_scores_and_nests_the_plain_one(persistent):
+    modelled = jc.fit(jc.Cascade(3, error_process="ar1"), persistent.panel)
+    assert modelled.persistence_lags == 0
+    assert jc.compare(modelled, persistent).likelihood_ratio["p"].item() < 1e-20
+    profiled, found = (modelled.conf_int(method=method, of="rho_e").iloc[0] for method in ("profile", "bootstrap"))
+    assert profiled["lower"] < 0.8 < profiled["upper"]
+    assert_allclose(found, profiled, atol=0.15 * np.ptp(profiled))

@@ -38,7 +38,7 @@ def check_convergence(search: Search[SearchSpace], likelihood: Likelihood, point
         if fault is None or not retries_left or not np.isfinite(evaluation.hessian).all():
             break
         start = start_at(likelihood, point, inverse_hessian_root(evaluation.hessian, space.fixed))
-        if likelihood.sample.filter.is_steady and not abs(start.value - evaluation.terms.sum()) < _AGREED:
+        if likelihood.sample.filter.is_steady and not abs(start.value - evaluation.value) < _AGREED:
             likelihood = likelihood.general()
             start = start_at(likelihood, point, start.root)
         maximum = maximise_fully(likelihood, space, start, POLISHED / 100)

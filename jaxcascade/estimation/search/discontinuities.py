@@ -41,8 +41,8 @@ def jump_within_errors(
     search: Search[SearchSpace], likelihood: Likelihood, point: np.ndarray, information: Information
 ) -> str | None:
     """Describe any jump within two sandwich standard errors of the point, in each parameter alone."""
-    errors = np.sqrt(np.nan_to_num(np.diag(information.covariance("sandwich"))))
-    steps = np.linalg.solve(information.jacobian, np.diag(2 * errors)).T[errors > 0]
+    errors = np.sqrt(np.nan_to_num(np.diag(information.covariance("sandwich")))) * ~search.space.tied
+    steps = np.linalg.solve(information.jacobian + np.diag(search.space.tied), np.diag(2 * errors)).T[errors > 0]
     if found := _largest_jump(search, likelihood, point, steps):
         return (
             f"The estimate is a smooth maximum, but the likelihood has a cliff of {found.height:,.0f} within two "

@@ -14,9 +14,12 @@ from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.automatic import Automatic, compresses, stand_in
 from jaxcascade.estimation.compression import compress
-from jaxcascade.estimation.coordinates import Bounds, SearchSpace, search_space
+from jaxcascade.estimation.coordinates import Bounds, SearchSpace
 from jaxcascade.estimation.likelihood import Likelihood
+from jaxcascade.estimation.posterior_mode import with_priors
+from jaxcascade.estimation.priors import Prior
 from jaxcascade.estimation.programs.runners import ONE_BY_ONE, Runner
+from jaxcascade.estimation.restrictions import mentioned, ties_in
 from jaxcascade.estimation.rounding import require_searchable
 from jaxcascade.estimation.sample import Padding, sample_of
 from jaxcascade.estimation.search.continuation import SURROGATE_WIDTH, sharpen
@@ -68,11 +71,12 @@ class Strategy:
     progress: Progress
     padding: Padding | None = None
     runner: Runner = ONE_BY_ONE
+    priors: Mapping[str, Prior] = field(default_factory=dict)
     _fitted: dict[Model, Seeds] = field(default_factory=dict)
 
     def task(self, model: Model, bounds: Bounds | None, fixed: Mapping[str, float] | None, label: str = "") -> Task:
         require_size_for_fit(model, self.panel)
-        space = search_space(model, bounds, fixed)
+        space = with_priors(model, bounds, fixed, inherited(model, self.priors))
         require_searchable(space, len(self.panel.quotes))
         search = Search(space, self.workers, lambda stage, *counts: self.progress(label + stage, *counts))
         sample = sample_of(model, self.panel, self.automatic, self.padding)
@@ -226,6 +230,7 @@ def _effort(surrogate: Likelihood, space: SearchSpace) -> tuple[int, int]:
 
 
 def inherited(model: Model, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Keep those of the user's bounds or fixed values whose parameters this model has."""
+    """Keep those of the user's bounds, fixed values, ties or priors whose parameters this model has."""
     names = {*model.names, *(["sigma_e"] if model.errors == "per-maturity" else [])}
-    return {name: value for name, value in ({} if given is None else given).items() if name in names}
+    lacking = {name for name, text in ties_in(given).items() if not mentioned(text) <= set(model.names)}
+    return {name: value for name, value in ({} if given is None else given).items() if name in names - lacking}

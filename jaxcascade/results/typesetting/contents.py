@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxcascade.analysis.fitted import FittedModel
+from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD
 from jaxcascade.forecasting.backtesting import label
 from jaxcascade.markup import counted
 from jaxcascade.results.cautions import why_no_error
@@ -157,7 +158,10 @@ def _among(names: list[str], groups: Iterable[list[str]]) -> bool:
 
 def _about_fits(fits: Mapping[str, FittedModel], statistics: Sequence[str]) -> Iterator[Note]:
     yield from _attributed(
-        {title: f"Estimated by {fit.estimate.method}." * (not fit.estimate.is_maximum) for title, fit in fits.items()}
+        {
+            title: f"Estimated by {fit.estimate.method}." * (fit.estimate.method != MAXIMUM_LIKELIHOOD)
+            for title, fit in fits.items()
+        }
     )
     updated = "Estimated on the dates up to {:%Y-%m-%d}; the statistics cover the later ones too."
     yield from _attributed(
