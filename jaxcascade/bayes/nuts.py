@@ -61,7 +61,7 @@ def run_chains(target: Target, modes: Modes, settings: Settings, progress: Progr
     """Warm up and then sample, with the chains started in the modes by turns."""
     random = np.random.default_rng(settings.seed)
     mode = np.arange(settings.chains) % int(modes.real)
-    position = np.array([_start(target, modes, one, random) for one in mode])
+    position = np.array([_start(target, modes, one, random) for one in mode.tolist()])
     tuner, kept = _tuner(_FIRST_STEP), list[tuple[np.ndarray, Chains]]()
     warm, blocks = -(-settings.warmup // _BLOCK), -(-settings.draws // _BLOCK)
     refits = {round(share * warm) for share in _REFITS} - {warm}

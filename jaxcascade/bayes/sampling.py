@@ -42,7 +42,7 @@ def sample(
         chains: How many chains. They run as one batch.
         seed: The same seed gives the same draws.
         priors: A `Prior` or its text by name, as in {"b": "lognormal(2, 0.3)"}. Others get a weak default.
-        warmup: How many iterations of each chain tune the sampler, and are dropped. It is rounded up to 25.
+        warmup: How many iterations of each chain tune the sampler, and are dropped. Whole blocks of 25 run.
         acceptance: The rate of acceptance to aim for. A higher one takes shorter steps, which diverge less often.
         stationary: Whether to start the filter from the factors' long-run distribution, in place of the fit's start.
             The posterior's bands need that start, and without it their first call samples again.

@@ -23,6 +23,7 @@ FAMILIES = ("normal", "lognormal", "gamma", "beta", "inv_gamma", "inv_gamma2", "
 
 _FLAT, _NORMAL, _LOGNORMAL, _GAMMA, _BETA = range(5)
 _LEAST_LOG_SD = 2.5  # so that 95% of a default prior spans a factor of 18,000
+_SDS_IN_LIMITS, _FARTHEST = 8, (1e-14, 1e6)  # the latter stands in for limits of zero and infinity
 _STEPS, _LEAST_SD = 10, 1.0  # a root near one has a small step, and must still be within reach
 
 
@@ -213,9 +214,9 @@ def default_prior(parameter: Parameter) -> Prior:
         return Prior("uniform", above, parameter.below)
     if not parameter.is_log:
         return Prior("normal", _tidy(sum(typical or ()) / 2), _tidy(max(_STEPS * parameter.step, _LEAST_SD)))
-    is_typical = typical is not None and min(typical) > above
-    low, high = np.log(np.clip(np.subtract(typical if is_typical else parameter.search_limits, above), 1e-14, 1e6))
-    spread = max(abs(high - low) / (1 if is_typical else 8), _LEAST_LOG_SD)
+    ends, sds = (typical, 1) if typical and min(typical) > above else (parameter.search_limits, _SDS_IN_LIMITS)
+    low, high = np.log(np.clip(np.subtract(ends, above), *_FARTHEST))
+    spread = max(abs(high - low) / sds, _LEAST_LOG_SD)
     return Prior("lognormal", above + _tidy(math.exp((low + high) / 2)), _tidy(spread), above)
 
 
