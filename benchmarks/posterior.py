@@ -64,8 +64,8 @@ def uniformity(found: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--timings", type=int, default=3, help="how many ten-factor panels to time")
-    parser.add_argument("--panels", type=int, default=200, help="how many to calibrate on")
+    parser.add_argument("--timings", type=int, default=2, help="how many ten-factor panels to time")
+    parser.add_argument("--panels", type=int, default=400, help="how many to calibrate on")
     options = parse_with_device(parser)
     warnings.simplefilter("ignore", jc.JaxcascadeWarning)
     time_target(options.timings)
