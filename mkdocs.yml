@@ -78,6 +78,7 @@ nav:
       - empirical-models.md
   - Fitting:
       - estimation.md
+      - intervals.md
       - bayesian.md
       - surveys.md
       - sweeps.md

@@ -12,6 +12,7 @@ from jaxcascade.bayes.target import specify
 from jaxcascade.errors import InputError, require_count, require_share
 from jaxcascade.estimation.coordinates import search_space
 from jaxcascade.estimation.priors import Priors, given_priors
+from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.progress import show_progress
 
 _MOST_CHAINS, _MOST_DRAWS, _LEAST_WARMUP = 256, 1_000_000, 50
@@ -41,7 +42,8 @@ def sample(
         draws: How many to keep from each chain.
         chains: How many chains. They run as one batch.
         seed: The same seed gives the same draws.
-        priors: A `Prior` or its text by name, as in {"b": "lognormal(2, 0.3)"}. Others get a weak default.
+        priors: A `Prior` or its text by name, as in {"b": "lognormal(2, 0.3)"}. Others keep the fit's, or else
+            get a weak default.
         warmup: How many iterations of each chain tune the sampler, and are dropped. Whole blocks of 25 run.
         acceptance: The rate of acceptance to aim for. A higher one takes shorter steps, which diverge less often.
         stationary: Whether to start the filter from the factors' long-run distribution, in place of the fit's start.
@@ -67,7 +69,8 @@ def sample(
     if (model := fitted.stationary_start() if stationary else fitted) is None:
         raise InputError(f"{fitted.name} has a filter start of its own and no `stationary_start`. Drop `stationary`.")
     held = options["bounds"] or {}, options["fixed"] or {}
-    specification = specify(fitted, result.panel, result.estimate.automatic, *held, given_priors(fitted, priors))
+    given = given_priors(fitted, options.get("priors")) | given_priors(fitted, priors)
+    specification = specify(fitted, result.panel, result.estimate.automatic, *held, given)
     starts = [mode.values[np.isin(fitted.names, model.names)] for mode in result.estimate.modes[:_MOST_STARTS]]
     settings = Settings(int(draws), int(chains), int(warmup), int(seed), float(acceptance))
     with show_progress(progress) as report:
@@ -87,6 +90,7 @@ def _require_likelihood(result: FittedModel) -> None:
             f"This {model.name} fit is by {estimate.method}, and a posterior needs the likelihood. Sample a fit by "
             "maximum likelihood, such as one of cascade, dns or afns, or of jsz with no bias correction."
         )
+    require_no_ties(options["fixed"], "The sampler")
     if model.concentrated:
         raise InputError(
             "The covariance of correlated errors is concentrated out of the likelihood, so a posterior would take it "

@@ -15,6 +15,7 @@ from jaxcascade.files import as_path
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxcascade.bayes.posterior import Posterior
     from jaxcascade.forecasting.backtest_result import BacktestResult
     from jaxcascade.results.result import FitResult
 
@@ -37,7 +38,7 @@ def check_not_input(out: Path, inputs: Iterable[Path]) -> None:
                 raise InputError(f"--out would replace {file}, which this command reads. Choose another name.")
 
 
-def save_or_rescue(result: "FitResult | BacktestResult", out: Path) -> None:
+def save_or_rescue(result: "FitResult | BacktestResult | Posterior", out: Path) -> None:
     """Save the result. If the disk is full or the folder gone, save elsewhere, and say where in the error."""
     try:
         result.save(out)

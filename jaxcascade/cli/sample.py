@@ -1,7 +1,7 @@
 """`jaxcascade sample`."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -61,6 +61,6 @@ def sample(
         print(f"Chains: {chains}, of {draws:,} draws. Divergences: {posterior.divergences:,}.")
         print(as_text(shown, ".4g"))
     if out is not None:
-        save_or_rescue(cast(Any, posterior), out)
+        save_or_rescue(posterior, out)
     if not posterior.converged:
         raise typer.Exit(estimation.NOT_CONVERGED)

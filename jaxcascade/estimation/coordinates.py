@@ -133,7 +133,7 @@ def search_space(model: Model, bounds: Bounds | None, fixed: Mapping[str, float]
     fixed = by_name(model, fixed, "fixed")
     ties = make_ties(model.names, ties_in(fixed), np.array(limits))
     is_tied = np.zeros(len(limits), bool) if ties is None else ties.is_tied
-    for row in np.flatnonzero(is_tied):
+    for row in np.flatnonzero(is_tied).tolist():
         limits[row] = (np.clip(0.5, *limits[row]),) * 2  # any value of its domain
     held = {name: value for name, value in fixed.items() if not isinstance(value, str)}
     for name, value in check_values(model, held, "fixed").items():

@@ -14,7 +14,8 @@ from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation import objective as functions
 from jaxcascade.estimation.automatic import Automatic
-from jaxcascade.estimation.coordinates import Bounds, Coordinates, all_values, by_name, interval, search_space
+from jaxcascade.estimation.coordinates import Bounds, Coordinates, all_values, by_name, declared_limits, search_space
+from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.estimation.sample import Sample, require_dates, sample_of
 from jaxcascade.estimation.suitability import resolve
 from jaxcascade.models import Model
@@ -219,10 +220,9 @@ def objective(
         True
     """
     model = resolve(model, panel, filter)
-    space, given = search_space(model, bounds, fixed), by_name(model, bounds, "bounds")
-    asked = np.array([interval(name, given.get(name, (None, None))) for name in model.names])
-    domains = np.array([(parameter.above, parameter.below) for parameter in model.parameters])
-    ends = np.where(space.fixed[:, None], space.least[:, None], np.clip(asked, domains[:, :1], domains[:, 1:]))
+    require_no_ties(fixed, "The objective")
+    space = search_space(model, bounds, fixed)
+    ends = np.where(space.fixed[:, None], space.least[:, None], declared_limits(model, bounds))
     sample = sample_of(model, panel, Automatic(filter, backend, is_alone=True))
     require_dates(model, sample, 1)
     names = [name for name, is_fixed in zip(model.names, space.fixed, strict=True) if not is_fixed]
