@@ -18,6 +18,7 @@ from jaxcascade.analysis.fitted import FittedModel, Reported
 from jaxcascade.analysis.options import FitOptions
 from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.coordinates import declared_limits
 from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD, POSTERIOR_MODE, TWO_STEPS, Estimate, Mode
 from jaxcascade.estimation.inference import Influence, Information
 from jaxcascade.files import PathLike
@@ -174,6 +175,10 @@ def decode_result(path: Path, arrays: Arrays, own: Own, kind: type[Fitted]) -> F
         model = model.with_learned(learned)
     if not {*saved.fixed, *saved.at_bound, *saved.unidentified} <= set(saved.parameters):
         raise DamageError("it names a parameter that its model does not have")
+    try:
+        declared_limits(model, saved.options.keywords()["bounds"])
+    except InputError:
+        raise DamageError("its bounds do not suit its parameters") from None
     size, kinds = len(saved.parameters), [*_COVARIANCES, *(x for x in _LATER_COVARIANCES if f"cov_{x}" in arrays)]
     reported = Reported(
         version=saved.version,

@@ -238,7 +238,7 @@ def test_a_nonlinear_models_band_equals_differences_of_refiltering(name):
 
 def test_factors_that_do_not_revert_keep_the_fits_own_start(zeros):
     start = {"kappa": 0.3, "mu_q": 0.02, "mu_p": 0.0, "sigma": 0.01, "sigma_e": 0.3}
-    result = jc.fit(jc.get_model("a0", 1), zeros, fixed={"phi": 0.0}, initial=start)
+    result = jc.fit(jc.get_model("a0", 1), zeros, fixed={"phi": 0.0}, initial=start, cov_type="sandwich")
     with pytest.warns(jc.IdentificationWarning) as caught:
         table = result.decompose()
     assert "no long-run distribution" in str(caught[0].message)

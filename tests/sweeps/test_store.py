@@ -189,3 +189,16 @@ with connect(pathlib.Path("sweep.db")) as connection, transaction(connection):
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -signal.SIGTERM
     assert list(tmp_path.iterdir()) == [path]
     assert_whole(path)
+
+
+@pytest.mark.parametrize("format", [1, 2])
+def test_an_older_store_keeps_its_sandwich_errors_and_adds_adjusted_ones_when_asked(format, tmp_path):
+    path = tmp_path / "sweep.db"
+    path.write_bytes((Path(__file__).with_name("saved") / f"simulated-format-{format}.db").read_bytes())
+    runs = jc.load(path)
+    sandwich, hessian = (runs.standard_errors(kind) for kind in ("sandwich", "hessian"))
+    assert runs.bse.equals(sandwich)
+    ratios = (runs.standard_errors("adjusted") / np.maximum(sandwich, hessian)).stack().dropna()
+    assert len(ratios) == sandwich.count().sum() > 0
+    assert ratios.min() > 0.999
+    assert np.allclose(jc.load(path).standard_errors("sandwich"), sandwich, rtol=1e-3, equal_nan=True)
