@@ -79,7 +79,11 @@ def test_standard_errors_are_the_spread_of_the_estimates_and_for_the_var_those_o
     for i in (1, 2, 3):
         theirs = OLS(factors[1:, i - 1], add_constant(factors[:-1])).fit(cov_type="HC0")
         names = [f"mu{i}", *(f"phi{i}{j}" for j in "123")]
-        assert_allclose([fits[0].params[names], fits[0].bse[names]], [theirs.params, theirs.bse], rtol=1e-4)
+        assert_allclose(
+            [fits[0].params[names], np.sqrt(np.diag(fits[0].cov_params("sandwich").loc[names, names]))],
+            [theirs.params, theirs.bse],
+            rtol=1e-4,
+        )
 
 
 @pytest.mark.slow
@@ -123,7 +127,7 @@ def test_bias_correction_gives_the_published_root_and_keeps_the_prices(treasurie
     assert result.converged
     assert_allclose(largest_root(result.model.matrix(result.params, "phi", np)), 0.9991, atol=3e-4)
     assert np.abs(result.fitted - plain.fitted).max(axis=None) < 1e-3
-    assert_allclose(result.bse, plain.bse, rtol=1e-6)
+    assert_allclose(np.diag(result.cov_params("sandwich")), np.diag(plain.cov_params("sandwich")), rtol=1e-6)
 
 
 def test_the_likelihood_with_macro_factors_is_bauer_and_rudebuschs(unspanned):

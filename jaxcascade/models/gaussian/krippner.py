@@ -103,9 +103,12 @@ class Krippner(Model):
         return [remark] * _has_raised_root(params)
 
     def hops(self, params: Mapping[str, float]) -> list[Values]:
-        """Let both factors revert again. The likelihood is flat in a root that is raised, so no gradient leads back."""
-        reverting = {"kappa11": 0.1, "kappa12": 0.0, "kappa21": 0.0, "kappa22": 0.3}
-        return [{**params, **reverting}] * _has_raised_root(params)
+        """Let both factors revert again. The likelihood is flat in a root that is raised, so no gradient leads back.
+
+        A first step from slow speeds can land on that plateau again, so faster ones are tried too.
+        """
+        starts = ({"kappa11": x, "kappa12": 0.0, "kappa21": 0.0, "kappa22": 3 * x} for x in (0.1, 0.3, 1.0))
+        return [{**params, **start} for start in starts] * _has_raised_root(params)
 
     def draw_start(self, uniform: np.ndarray, scales: Scales) -> Values:
         start = {"phi": spread(uniform[0], 1 / scales.longest, 30 / scales.longest), "kappa12": 0.0, "kappa21": 0.0}
