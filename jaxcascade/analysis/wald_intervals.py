@@ -11,6 +11,8 @@ from scipy.special import expit, logit, ndtri, stdtrit
 from jaxcascade.errors import InputError
 from jaxcascade.models import Parameter
 
+_MOST_SHARE = 0.5  # a speed's relative error, beyond which a first-order bias would wrongly pull its upper end down
+
 
 class Scale(NamedTuple):
     """A map of an open range onto all numbers: the logarithm from one finite end, and the logit between two."""
@@ -64,7 +66,7 @@ def wald_intervals(parameters: Sequence[Parameter], values: pd.Series, errors: p
         if (share := errors[speed] / values[speed]) > 0:
             # A speed k from T years has the variance 2k/T, which its root makes constant, and the bias 4/T (Kendall
             # 1954). The mean's standard error is proportional to 1/k, and so is as uncertain as a t distribution's.
-            ends[speed] = values[speed] * (np.maximum(1 + sides * share / 2, 0) ** 2 - 2 * share**2).clip(0)
-            ends[speed][1] = max(ends[speed][1], values[speed])
+            biases = 2 * np.minimum(share, [np.inf, _MOST_SHARE]) ** 2
+            ends[speed] = values[speed] * (np.maximum(1 + sides * share / 2, 0) ** 2 - biases).clip(0)
             ends[mean] = values[mean] + np.sign(sides) * errors[mean] * stdtrit(max(0.5 / share**2, 1), 1 - alpha / 2)
     return np.array(list(ends.values()))

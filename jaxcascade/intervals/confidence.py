@@ -92,6 +92,12 @@ def conf_int(
             ends = [_from_errors(target, alpha, method == "symmetric") for target in targets]
     if method in ("profile", "bootstrap"):
         ends = [np.clip(target.scale.from_line(x), *target.limits) for target, x in zip(targets, ends, strict=True)]
+    if method != "profile":
+        ends = [np.full(2, np.nan) if _lacks_error(target) else x for target, x in zip(targets, ends, strict=True)]
+        lacking = [x.name for x, end in zip(targets, ends, strict=True) if np.isnan(end).any()]
+        if names := ", ".join(name for name in lacking if name not in result.fixed):
+            text = f"There is no {method} interval for {names}: it needs standard errors that the fit does not have."
+            notes.append(IdentificationWarning(f'{text} Try the method "profile".'))
     rows = [np.sort(target.report(x)) for target, x in zip(targets, ends, strict=True)]
     return _noted(pd.DataFrame(rows, [target.name for target in targets], ["lower", "upper"]), notes)
 
@@ -141,6 +147,11 @@ def _noted(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         warnings.warn(note, stacklevel=3)
     table.attrs["notes"] = list(distinct)
     return table
+
+
+def _lacks_error(target: Target) -> bool:
+    """Say whether it is a parameter on a bound or a flat ridge, which the Hessian cannot studentise."""
+    return target.parameter is not None and bool(np.isnan(target.fit.bse[target.parameter]))
 
 
 def _from_errors(target: Target, alpha: float, is_symmetric: bool) -> np.ndarray:

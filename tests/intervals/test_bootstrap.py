@@ -34,6 +34,14 @@ def test_where_the_model_is_right_it_agrees_with_the_profile(fitted):
     assert (found.sub(profiled).abs().max(axis=1) < 0.13 * (profiled["upper"] - profiled["lower"])).all()
 
 
+def test_a_parameter_with_no_standard_error_gets_no_interval_and_is_sent_to_the_profile(zeros):
+    with pytest.warns(jc.BoundWarning):
+        result = jc.fit(jc.Cascade(3), zeros, bounds={"theta": (0, None)})
+    with pytest.warns(jc.IdentificationWarning, match='no bootstrap interval for theta: .*"profile"'):
+        table = result.conf_int(method="bootstrap", draws=40)
+    assert table.index[table["lower"].isna()].tolist() == ["theta"]
+
+
 def test_a_seed_fixes_the_draws(fitted):
     first, again, other = (fitted.conf_int(method="bootstrap", draws=40, seed=seed) for seed in (0, 0, 1))
     assert first.equals(again)

@@ -85,6 +85,13 @@ def test_a_mean_and_its_speed_cover_with_few_reversions():
     assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.02)
 
 
+def test_a_speeds_upper_end_rises_with_its_error():
+    parameters = [jc.Parameter("mean", reverts_at="speed"), jc.Parameter("speed", above=0)]
+    values = pd.Series({"mean": 0.0, "speed": 0.02})
+    uppers = [wald_intervals(parameters, values, 0 * values + x, 0.05)[1, 1] for x in np.linspace(0.001, 0.1, 50)]
+    assert (np.diff(uppers) > 0).all()
+
+
 def test_a_function_of_the_parameters_gets_the_delta_method(fitted):
     ends = fitted.conf_int(of={"gap": lambda params: params["theta"] - params["theta_q"]}).loc["gap"]
     cov, gap = fitted.cov_params(), fitted.params["theta"] - fitted.params["theta_q"]
