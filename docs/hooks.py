@@ -96,7 +96,9 @@ class AssignedMethods(griffe.Extension):
             if member.is_alias or not member.is_attribute or not isinstance(member.value, griffe.ExprAttribute):
                 continue
             path = member.value.canonical_path
-            if path.startswith("jaxcascade.") and (target := cls.modules_collection[path]).is_function:
+            if "class-attribute" not in member.labels or not path.startswith("jaxcascade."):
+                continue
+            if (target := cls.modules_collection[path]).is_function:
                 arguments = map(copy.copy, list(target.parameters)[1:])
                 method = griffe.Function(
                     name,
