@@ -22,7 +22,6 @@ from jaxcascade.premia.derived import Characteristics, Derived, Premia
 from jaxcascade.premia.periods import periods_of
 
 _MOST = 1000
-_PARTS = ("yield", "expected", "premium", "convexity", "risk_neutral", "term_premium")  # the rows of `Premia`
 _FIGURES = ("long_yield", "mean_short_rate", "max_sharpe")  # those of `Characteristics`, after the speeds
 _STEP = 1e-6  # of the differences of a user's function, as a share of each parameter's size
 
@@ -76,15 +75,17 @@ def _named(result: FittedModel, name: Any) -> Target:
     lives = [f"half_life_{stem}" for stem in stems]
     if name in lives:
         return Target(name, result, _evaluator(result, Characteristics(), lives.index(name)), report=_half_life)
-    if not (match := re.fullmatch(f"({'|'.join(_PARTS)})_(.+)", str(name))):
-        require_choice("quantity", name, [*model.names, *lives, *_FIGURES, *(f"{part}_10y" for part in _PARTS)])
+    if not (match := re.fullmatch(f"({'|'.join(Premia.row_names)})_(.+)", str(name))):
+        require_choice(
+            "quantity", name, [*model.names, *lives, *_FIGURES, *(f"{part}_10y" for part in Premia.row_names)]
+        )
     BandCalculator(result).require_q_measure(name)
     fit = result if name.startswith(("long_yield", "yield", "convexity")) else stationary_fit(result)
     if not match:
         limits = (0 if name == "max_sharpe" else -np.inf, np.inf)
         return Target(name, fit, _evaluator(fit, Characteristics(), count + _FIGURES.index(name)), limits=limits)
     (period,) = periods_of(result.panel, "of", match[2])
-    return Target(name, fit, _evaluator(fit, Premia((period[1],), (period[0],)), _PARTS.index(match[1])))
+    return Target(name, fit, _evaluator(fit, Premia((period[1],), (period[0],)), Premia.row_names.index(match[1])))
 
 
 def _half_life(speed: np.ndarray) -> np.ndarray:

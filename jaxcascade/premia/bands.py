@@ -50,6 +50,7 @@ class _Cached:
     def __init__(self, subject: Subject, own: DeltaMethod) -> None:
         self.subject, self.own = subject, own
         self.stationary: tuple[DeltaMethod, str | None] | None = None  # with the reason, if it keeps the fit's start
+        self.refit: FittedModel | None = None  # from that start, if it differs
 
 
 _CACHE: "weakref.WeakKeyDictionary[Estimated, _Cached]" = weakref.WeakKeyDictionary()
@@ -73,7 +74,10 @@ def stationary_fit(result: FittedModel) -> FittedModel:
     method = BandCalculator(result)._stationary()
     if method.estimate is result.estimate:
         return result
-    return FittedModel(method.model, result.panel, method.estimate, result.fit_options)
+    cached = _cached(result)
+    if cached.refit is None:  # one object, so that the quantities that rest on it share their bootstrap and modes
+        cached.refit = FittedModel(method.model, result.panel, method.estimate, result.fit_options)
+    return cached.refit
 
 
 def has_premia(result: Estimated) -> bool:

@@ -13,7 +13,6 @@ from jaxcascade.premia.credibility import doubts
 from jaxcascade.premia.derived import Premia
 from jaxcascade.premia.periods import Period, observed_rates, periods_of
 
-_PARTS = ("yield", "expected", "premium", "convexity", "risk_neutral", "term_premium")
 _BANDED = ("premium", "expected", "risk_neutral", "term_premium")
 _COLUMNS = (
     *("yield", "expected", "premium", "convexity", "premium_lower", "premium_upper"),
@@ -72,7 +71,9 @@ def decomposed(
     dates, by_date = result.panel.rates.index, history or (date is None and is_one(maturity))
     rows = np.arange(len(dates)) if by_date else calculator.row(date)
     columns = split(result, calculator, periods, rows, with_bands)
-    require_finite(result, np.stack([columns[name] for name in _PARTS[:4]]), [x.end for x in periods], "maturity")
+    require_finite(
+        result, np.stack([columns[name] for name in Premia.row_names[:4]]), [x.end for x in periods], "maturity"
+    )
     if not np.isfinite(columns["risk_neutral"]).all():
         calculator.notes.append(
             JaxcascadeWarning(
@@ -95,12 +96,14 @@ def split(
     starts, ends = map(tuple, distinct.T.tolist())
     premia, columns = Premia(ends, starts), dict[str, np.ndarray]()
     if with_bands:
-        values, _, lower, upper = calculator.banded(premia, rows, stationary=np.isin(_PARTS, _BANDED)[:, None])
+        values, _, lower, upper = calculator.banded(
+            premia, rows, stationary=np.isin(Premia.row_names, _BANDED)[:, None]
+        )
         for end, found in (("lower", lower), ("upper", upper)):
-            columns |= {f"{name}_{end}": found[:, _PARTS.index(name), places.ravel()] for name in _BANDED}
+            columns |= {f"{name}_{end}": found[:, Premia.row_names.index(name), places.ravel()] for name in _BANDED}
     else:
         values = calculator.values(premia, rows)
-    columns |= {name: values[:, place, places.ravel()] for place, name in enumerate(_PARTS)}
+    columns |= {name: values[:, place, places.ravel()] for place, name in enumerate(Premia.row_names)}
     columns["observed"] = observed_rates(result.panel, rows, periods)
     columns["residual"] = columns["observed"] - columns["yield"]
     return {name: columns[name] for name in _COLUMNS if name in columns}

@@ -133,6 +133,7 @@ class Parts(Averages):
 class Premia(Parts):
     """The rows of `Parts`, and then the yield priced under P and the yield's excess over that."""
 
+    row_names: ClassVar[tuple[str, ...]] = ("yield", "expected", "premium", "convexity", "risk_neutral", "term_premium")
     remainders: ClassVar[tuple[tuple[int, int], ...]] = ((2, 1), (5, 4))
 
     def rates(self, subject: Subject) -> np.ndarray:

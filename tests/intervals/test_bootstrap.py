@@ -8,6 +8,7 @@ import jaxcascade as jc
 from jaxcascade import reference
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.intervals.resampling import resampler
+from jaxcascade.intervals.targets import find_targets
 from tests.simulated import TRUTH
 
 VALUES = np.array([TRUTH[name] for name in jc.Cascade(3).names])
@@ -76,3 +77,9 @@ def test_other_filters_and_starts_agree_with_their_standard_errors(name, zeros, 
     plain = result.conf_int(of=["sigma", "sigma_e"])
     found = result.conf_int(method="bootstrap", of=["sigma", "sigma_e"], draws=200, resample="simulate")
     assert (found.sub(plain).abs().max(axis=1) < 0.2 * (plain["upper"] - plain["lower"])).all()
+
+
+def test_quantities_from_the_stationary_start_share_one_fit_and_so_one_set_of_refits(fitted):
+    premium, expected = find_targets(fitted, ["term_premium_10y", "expected_5y"])
+    assert premium.fit is not fitted
+    assert premium.fit is expected.fit
