@@ -1,6 +1,7 @@
 """On simulated panels, do the estimates recover the truth, and do 95% intervals cover it?
 
 Each study is run with independent pricing errors, and with errors that persist though the model takes them not to.
+With --ar1 the model has such errors too.
 """
 
 import argparse
@@ -18,7 +19,8 @@ from tests.cases import complete
 
 SWAPS = ["libor_3m", "libor_6m", *(f"swap_{years}y" for years in (2, 3, 5, 7, 10, 15))]
 ZEROS = ["3m", "6m", "1y", "2y", "3y", "5y", "7y", "10y", "15y"]
-PERSISTENCE, WARM_UP = 0.7, 50
+PERSISTENCE, WARM_UP, REFITS = 0.7, 50, 79
+FIRST_SEED = 2000  # the intervals' rules were chosen on lower seeds
 QUANTITIES = [("expected", 2), ("expected", 10), ("term_premium", 10)]  # on the last date, by years
 
 
@@ -58,16 +60,21 @@ def panels(study: Study, seed: int, persistence: float) -> tuple[jc.Panel, jc.Pa
     return exact, dataclasses.replace(exact, rates=exact.rates + errors[WARM_UP:])
 
 
-def trial(study: Study, seed: int, persistence: float, with_quantities: bool) -> pd.DataFrame:
+def trial(study: Study, seed: int, persistence: float, options: argparse.Namespace) -> pd.DataFrame:
     """Fit one panel. Return each estimate's error, and whether each interval covers; none counts as a miss."""
     exact, panel = panels(study, seed, persistence)
-    result = jc.fit(study.model, panel, initial=None if study.searches else study.truth, outliers="keep")
-    truth, ends = pd.Series(study.truth)[result.params.index], result.conf_int()
+    model = dataclasses.replace(study.model, error_process="ar1") if options.ar1 else study.model
+    given = study.truth | ({"rho_e": persistence} if options.ar1 else {})
+    result = jc.fit(model, panel, initial=None if study.searches and not options.ar1 else given, outliers="keep")
+    truth, ends = pd.Series(given)[result.params.index], result.conf_int()
     rows = pd.DataFrame({"error": result.params - truth, "default": truth.between(ends["lower"], ends["upper"])})
     for kind in ("sandwich", "hessian", "hac"):
         rows[kind] = rows["error"] ** 2 <= 1.96**2 * np.diag(result.cov_params(kind))
+    for method in options.also:
+        ends = result.conf_int(method=method, **({"draws": REFITS, "seed": seed} if method == "bootstrap" else {}))
+        rows[method] = truth.between(ends["lower"], ends["upper"])
     rows = rows.astype(float)
-    if with_quantities:
+    if options.quantities:
         known = jc.fit(study.model, exact, fixed=study.truth | {"sigma_e": 1e-3}, outliers="keep")
         true, found = known.decompose([2, 10], level=None), result.decompose([2, 10])
         for part, years in QUANTITIES:
@@ -83,6 +90,8 @@ def main() -> None:
     parser.add_argument("--panels", type=int, default=500)
     parser.add_argument("--persistence", type=float, nargs="+", default=[0, PERSISTENCE], help="of the pricing errors")
     parser.add_argument("--quantities", action="store_true", help="also the bands of expected rates and premia")
+    parser.add_argument("--ar1", action="store_true", help="fit the errors' persistence, starting from the truth")
+    parser.add_argument("--also", nargs="+", choices=["profile", "bootstrap"], default=[], help="further methods")
     options = parse_with_device(parser)
     if unknown := set(options.studies) - set(STUDIES):
         parser.error(f"unknown study {min(unknown)}")
@@ -90,7 +99,8 @@ def main() -> None:
     print(f"Coverage is in percent, with a sampling error of {100 * np.sqrt(0.95 * 0.05 / options.panels):.1f}.")
     for name in options.studies or STUDIES:
         for persistence in options.persistence:
-            trials = pd.concat(trial(STUDIES[name], x, persistence, options.quantities) for x in range(options.panels))
+            seeds = range(FIRST_SEED, FIRST_SEED + options.panels)
+            trials = pd.concat(trial(STUDIES[name], seed, persistence, options) for seed in seeds)
             groups = trials.groupby(level=0, sort=False)
             table = 100 * groups.mean().drop(columns="error")
             table.insert(0, "bias / spread", groups["error"].mean() / groups["error"].std())

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import numbers
+import warnings
 from collections.abc import Iterable
 from typing import TypeVar
 
@@ -72,3 +73,11 @@ def require_share(option: str, value: object) -> None:
 def printable(text: object) -> str:
     """Escape the control characters in a user's text, so that a terminal displays them and does not act on them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def warn_once_each(notes: Iterable[JaxcascadeWarning]) -> list[str]:
+    """Issue each distinct warning, as from the user's call two levels up. Return their texts."""
+    distinct = {str(note): note for note in notes}
+    for note in distinct.values():
+        warnings.warn(note, stacklevel=4)
+    return list(distinct)

@@ -13,12 +13,12 @@ from jaxcascade import __version__
 from jaxcascade._backend.runtime import interpreted
 from jaxcascade.analysis.options import FitOptions
 from jaxcascade.analysis.prediction import ModelPredictor
-from jaxcascade.analysis.wald_intervals import wald_intervals
+from jaxcascade.analysis.wald_intervals import wald_intervals, with_squares
 from jaxcascade.data import Panel
 from jaxcascade.errors import JaxcascadeWarning
 from jaxcascade.estimation.coordinates import Coordinates, declared_limits
 from jaxcascade.estimation.estimate import Estimate
-from jaxcascade.estimation.inference import ADJUSTED, check_covariance
+from jaxcascade.estimation.inference import ADJUSTED, Information, check_covariance
 from jaxcascade.estimation.likelihood import Likelihood
 from jaxcascade.estimation.restrictions import ties_in
 from jaxcascade.estimation.sample import sample_of
@@ -131,7 +131,10 @@ class FittedModel:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Compute the default intervals, from the standard errors. `FitResult` adds the other methods."""
         limits = declared_limits(self.model, self.options["bounds"])
-        ends = wald_intervals(self.model.parameters, self.params, self.bse, alpha)
+        parameters, information = self.model.parameters, self.estimate.information
+        ends = wald_intervals(parameters, self.params, self.bse, alpha)
+        if isinstance(information, Information) and not self.estimate.has_priors:
+            ends = with_squares(ends, parameters, self.params, information, (self.cov_type, self.lags), alpha)
         return pd.DataFrame(np.clip(ends, limits[:, :1], limits[:, 1:]), self.model.names, ["lower", "upper"])
 
     @property

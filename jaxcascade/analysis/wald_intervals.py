@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri, stdtrit
 
 from jaxcascade.errors import InputError
+from jaxcascade.estimation.inference import Information
 from jaxcascade.models import Parameter
 
 _MOST_SHARE = 0.5  # a speed's relative error, beyond which a first-order bias would wrongly pull its upper end down
@@ -70,3 +71,34 @@ def wald_intervals(parameters: Sequence[Parameter], values: pd.Series, errors: p
             ends[speed] = values[speed] * (np.maximum(1 + sides * share / 2, 0) ** 2 - biases).clip(0)
             ends[mean] = values[mean] + np.sign(sides) * errors[mean] * stdtrit(max(0.5 / share**2, 1), 1 - alpha / 2)
     return np.array(list(ends.values()))
+
+
+def with_squares(
+    ends: np.ndarray,
+    parameters: Sequence[Parameter],
+    values: pd.Series,
+    information: Information,
+    covariance: tuple[str, int | None],
+    alpha: float,
+) -> np.ndarray:
+    """Make the intervals again with any parameter that enters as its square replaced by that square.
+
+    An estimate of zero holds the square on a boundary, which shifts the other estimates and hides part of their error.
+    So their intervals are centred on a Newton step that lets it turn negative, and stretched to hold the estimates.
+    """
+    rows, regular = np.flatnonzero([parameter.squared for parameter in parameters]), information
+    replaced = np.zeros(len(parameters), bool)
+    for row in rows.tolist():
+        if found := regular.in_square(row, values.iloc[row]):
+            regular, replaced[row] = found, True
+    if not replaced.any():
+        return ends
+    errors = pd.Series(np.sqrt(np.diag(regular.covariance(*covariance))), values.index)
+    estimates = values.where(~replaced, values**2)
+    centres = estimates + np.where(replaced, 0, regular.newton_step())
+    centres = centres.where([x.allows(centre) for x, centre in zip(parameters, centres, strict=True)], estimates)
+    lower, upper = wald_intervals(parameters, centres, errors, alpha).T
+    made = np.column_stack([np.minimum(lower, estimates), np.maximum(upper, estimates)])
+    made[replaced] = np.sqrt(made[replaced].clip(0))
+    made[replaced & (values < 0)] = -made[replaced & (values < 0), ::-1]
+    return np.where(np.isnan(made), ends, made)

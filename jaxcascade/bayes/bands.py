@@ -1,5 +1,6 @@
 """Premia, policy paths and shadow rates over the posterior's draws of the parameters and the factors."""
 
+import dataclasses
 import functools
 from typing import Any, cast
 
@@ -18,10 +19,11 @@ from jaxcascade.analysis.implied_measures import Subject
 from jaxcascade.analysis.maturities import Maturities
 from jaxcascade.analysis.options import FitOptions
 from jaxcascade.bayes.run import Run, draw
-from jaxcascade.bayes.smoother import draw_factors, require_white_errors
+from jaxcascade.bayes.smoother import draw_factors
 from jaxcascade.errors import ConvergenceWarning, IdentificationWarning, JaxcascadeWarning
 from jaxcascade.estimation.estimate import Estimate
 from jaxcascade.estimation.likelihood import filtered_at
+from jaxcascade.estimation.restrictions import ties_in
 from jaxcascade.estimation.sample import counted_dates, sample_of
 from jaxcascade.kernels import Gaussian, LinearDynamics
 from jaxcascade.models.base import Params
@@ -36,7 +38,7 @@ from jaxcascade.shadow.bands import NARROW
 from jaxcascade.shadow.rate import Stepped, loadings
 from jaxcascade.statespace.dynamics import Dynamics
 
-_MOST_DRAWS = 1000
+_MOST_DRAWS, _MOST_ORIGINS = 1000, 250
 _NUMBERS = 4_000_000  # draws × dates × maturities, at a time
 _PAIRS = 10_000  # of antithetic paths in a fan, over all the draws
 
@@ -54,7 +56,6 @@ class Evidence:
     def __init__(self, run: Run) -> None:
         specification, notes = run.specification, list[JaxcascadeWarning]()
         model, stationary = specification.model, specification.model.stationary_start()
-        require_white_errors(model)
         if stationary is None:
             notes.append(
                 IdentificationWarning(
@@ -72,12 +73,28 @@ class Evidence:
                 )
         self.run, self.centre = run, _at_best_draw(run)
         self.notes = notes + [note for note in run.warnings if isinstance(note, ConvergenceWarning)]
-        if fixed := ", ".join(name for name in model.names if name not in specification.priors):
+        drawn = {*specification.priors, *ties_in(specification.fixed)}
+        if fixed := ", ".join(name for name in model.names if name not in drawn):
             self.notes.append(
                 IdentificationWarning(
                     f"The fit fixed {fixed}, and the bands take that as known. Give it a prior instead, unless it is."
                 )
             )
+
+    def at_draw(self, values: np.ndarray, state: np.ndarray) -> FittedModel:
+        """Return the model at one draw of the parameters, with one draw of the factors on every date."""
+        centre = self.centre
+        factors = np.broadcast_to(state, centre.estimate.factors.shape)
+        estimate = dataclasses.replace(centre.estimate, values=values, factors=factors)
+        return FittedModel(centre.model, centre.panel, estimate, centre.fit_options)
+
+    def origins(self, row: int, paths: int, seed: int) -> list[tuple[FittedModel, int]]:
+        """Draw the models from which paths start on a date, by turns, each with a seed of its own."""
+        random = np.random.default_rng([seed, 3])
+        draws = random.permutation(self.run.thinned(_MOST_ORIGINS))  # so that a few paths come from all the chains
+        seeds = random.integers(2**62, size=len(draws)).tolist()
+        states = draw_factors(self.run.specification, draws[:paths], np.array([row]), False, seed)
+        return [(self.at_draw(values, state), own) for values, state, own in zip(draws, states, seeds, strict=False)]
 
 
 def _at_best_draw(run: Run) -> FittedModel:

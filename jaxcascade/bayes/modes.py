@@ -7,22 +7,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from jaxcascade._backend.runtime import Compiled
 from jaxcascade._backend.threads import Workers
 from jaxcascade.bayes.target import Target, log_posterior, tuning
 from jaxcascade.errors import InputError
+from jaxcascade.optimize.local import finite_difference_hessian, maximise_fully, start_at
+from jaxcascade.optimize.problem import Box, Function
 
 MOST_MODES = 8
 
 _NEGLIGIBLE = 1e-3  # of the best mode's mass
 _SAME = 1.0  # standard deviations
-_DIFFERENCE = 1e-5
+_TOLERANCE, _LONGEST_STEP = 1e-3, 2.0
 _LEAST_CURVATURE = 0.1  # positions are logarithms or typical steps, so this is a wide distribution
 _TAILS = 7  # degrees of freedom
-_WALL = 1e6  # how much worse than the start the optimiser is told that an impossible point is
 _TRUST = 5  # draws for each parameter, which the earlier approximation is worth
 
 _value_and_gradient = Compiled(jax.value_and_grad(log_posterior), tuning=tuning)
@@ -102,35 +102,11 @@ def is_possible(target: Target, position: np.ndarray) -> bool:
 
 
 def _maximise(target: Target, position: np.ndarray) -> _Peak:
-    """Run L-BFGS in the units of the Hessian, and again in new ones for as long as it gains."""
-    value, root = float(_value_and_gradient(position, target)[0]), _root_at(target, position)
-
-    def loss(standard: np.ndarray) -> tuple[float, np.ndarray]:
-        found, gradient = _value_and_gradient(position + root @ standard, target)
-        if not (np.isfinite(found) and np.isfinite(gradient).all()):
-            return _WALL, np.zeros(len(standard))
-        return value - float(found), -gradient @ root
-
-    for _ in range(5):
-        best = minimize(loss, 0 * position, jac=True, method="L-BFGS-B", options={"maxfun": 200, "gtol": 1e-2})
-        if not (gain := -loss(best.x)[0]) > 0.01:
-            break
-        position, value = position + root @ best.x, value + gain
-        root = _root_at(target, position)
-    return _Peak(value + np.linalg.slogdet(root)[1], position, root)
-
-
-def _root_at(target: Target, position: np.ndarray) -> np.ndarray:
-    """Compute a square root of the inverse Hessian, made definite, by differences of the exact gradient."""
-
-    def slopes(sign: int) -> np.ndarray:
-        moved = [_value_and_gradient(position + sign * _DIFFERENCE * axis, target) for axis in np.eye(len(position))]
-        found = np.array([np.where(np.isfinite(value), slope, np.nan) for value, slope in moved])
-        return (found - gradient) / (sign * _DIFFERENCE)
-
-    gradient = _value_and_gradient(position, target)[1]
-    sides = np.ma.masked_invalid([slopes(1), slopes(-1)])  # next to a wall only one side exists
-    hessian = sides.mean(axis=0).filled(0.0)
-    curvatures, axes = np.linalg.eigh(hessian + hessian.T)
-    sizes = np.abs(curvatures) / 2
-    return axes / np.sqrt(np.maximum(sizes, max(_LEAST_CURVATURE, 1e-13 * sizes.max())))
+    """Find a local maximum, and the root of its Hessian's inverse, made definite."""
+    function, size = Function(lambda x: _value_and_gradient(x, target)), len(position)
+    space = Box(np.full(size, -np.inf), np.full(size, np.inf), np.zeros(size, bool), np.full(size, _LONGEST_STEP))
+    best = maximise_fully(function, space, start_at(function, position), _TOLERANCE)
+    curvatures, axes = np.linalg.eigh(finite_difference_hessian(function, space, best.point, best.gradient))
+    sizes = np.abs(curvatures)
+    root = axes / np.sqrt(np.maximum(sizes, max(_LEAST_CURVATURE, 1e-13 * sizes.max())))
+    return _Peak(best.value + np.linalg.slogdet(root)[1], best.point, root)

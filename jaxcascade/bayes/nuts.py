@@ -129,7 +129,10 @@ def advance(
         position = modes.position(mode, state.position)
         values, log_det = target.parameters(position)
         density = state.logdensity - modes.log_shares(position)[mode] - modes.log_sizes[mode] - log_det
-        report: Any = (values, density, mode, info.is_divergent, info.num_integration_steps, info.energy)
+        # One that stops at the edge of the model's domain is rejected as it should be, and is no sign of a fault.
+        ends = jnp.stack([info.trajectory_leftmost_state.position, info.trajectory_rightmost_state.position])
+        is_stopped = jax.vmap(lambda end: target.is_ruled_out(modes.position(mode, end)))(ends).any()
+        report: Any = (values, density, mode, info.is_divergent & ~is_stopped, info.num_integration_steps, info.energy)
         return state, mode, info.acceptance_rate, position, Chains(*report)
 
     def step(carry: tuple[Any, Array, Any], key: Array) -> tuple[tuple[Any, Array, Any], tuple[Array, Chains]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxcascade.analysis.maturities import Maturities
 from jaxcascade.bayes import bands
+from jaxcascade.bayes.liftoff import predictive_liftoff
 from jaxcascade.bayes.nuts import optional
 from jaxcascade.bayes.run import Run
 from jaxcascade.bayes.saving import save_run
@@ -17,6 +18,7 @@ from jaxcascade.errors import ConvergenceWarning, JaxcascadeWarning, require_sha
 from jaxcascade.files import PathLike
 from jaxcascade.io.tables import export_chosen
 from jaxcascade.scenarios.simulation import Scenarios
+from jaxcascade.shadow.liftoff import PATHS, Event, LiftOff
 from jaxcascade.shadow.rate import require_bound
 
 
@@ -146,6 +148,36 @@ class Posterior:
         """
         require_bound(self.model)
         return bands.shadow_bands(self._evidence, level, bool(smoothed))
+
+    def liftoff(
+        self,
+        date: Any = None,
+        *,
+        threshold: float | None = None,
+        margin: float | None = None,
+        stay: int = 0,
+        measure: str = "P",
+        years: float = 10,
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> LiftOff:
+        """Simulate the month of lift-off, with the parameters and first factors of up to 250 draws by turns.
+
+        Args:
+            date, threshold, margin, stay, measure, years, paths, seed: As in `FitResult.liftoff`. If the bound is
+                estimated, a margin is above its posterior mean.
+
+        Returns:
+            The distribution, which allows for the doubt about the parameters too.
+
+        Example:
+            >>> jc.sample(bounded, draws=50, chains=2, warmup=50).liftoff(paths=1000).threshold
+            0.25
+        """
+        require_bound(self.model)
+        event = Event(threshold, margin, stay, measure, years, paths, seed)
+        event.require_measure(self.model)
+        return predictive_liftoff(self._evidence, date, event)
 
     def simulate(
         self,

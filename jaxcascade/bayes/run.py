@@ -74,9 +74,8 @@ class Run:
             )
         if count := int(self.chains.diverging.sum()):
             found.append(
-                f"{count:,} of {self.chains.diverging.size:,} trajectories diverged, or reached parameters with no "
-                "likelihood, so the draws may miss part of the posterior. Give a higher `acceptance`, such as 0.99, "
-                "or tighter priors."
+                f"{count:,} of {self.chains.diverging.size:,} trajectories diverged, so the draws may miss part of "
+                "the posterior. Give a higher `acceptance`, such as 0.99, or tighter priors."
             )
         return found
 
@@ -101,7 +100,7 @@ class Run:
 def draw(specification: Specification, starts: Sequence[np.ndarray], settings: Settings, progress: Progress) -> Run:
     """Sample the posterior, from the modes that are reached from these sets of parameters."""
     optional("blackjax", "Sampling")
-    target = target_of(specification)
+    target = target_of(specification, starts[0])
     with workers() as pool:
         progress("Finding the modes", 0, 1)
         chains = run_chains(target, find_modes(target, starts, pool), settings, progress)

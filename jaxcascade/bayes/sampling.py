@@ -12,7 +12,6 @@ from jaxcascade.bayes.target import specify
 from jaxcascade.errors import InputError, require_count, require_share
 from jaxcascade.estimation.coordinates import search_space
 from jaxcascade.estimation.priors import Priors, given_priors
-from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.progress import show_progress
 
 _MOST_CHAINS, _MOST_DRAWS, _LEAST_WARMUP = 256, 1_000_000, 50
@@ -33,7 +32,7 @@ def sample(
 ) -> Posterior:
     """Sample the posterior of a fit's parameters, by the No-U-Turn sampler of BlackJAX.
 
-    It needs `pip install "jaxcascade[bayes]"`. The likelihood is the fit's own, with its filter, bounds and fixed
+    It needs `pip install "jaxcascade[bayes]"`. The likelihood is the fit's own, with its filter, bounds, ties and fixed
     values, on every date of its panel: those that an `update` added count too. The chains start from the fit's modes,
     are scaled by the Hessian there, and can jump between them. Poor diagnostics give a `ConvergenceWarning`.
 
@@ -90,7 +89,6 @@ def _require_likelihood(result: FittedModel) -> None:
             f"This {model.name} fit is by {estimate.method}, and a posterior needs the likelihood. Sample a fit by "
             "maximum likelihood, such as one of cascade, dns or afns, or of jsz with no bias correction."
         )
-    require_no_ties(options["fixed"], "The sampler")
     if model.concentrated:
         raise InputError(
             "The covariance of correlated errors is concentrated out of the likelihood, so a posterior would take it "

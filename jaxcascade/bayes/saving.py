@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat
@@ -18,7 +18,8 @@ from jaxcascade.estimation.priors import Prior
 from jaxcascade.files import PathLike
 from jaxcascade.io import records
 from jaxcascade.io.archive import Arrays, checked_array, read_record, write_archive
-from jaxcascade.io.records import Count, DamageError, Own, Record
+from jaxcascade.io.fitted import FittedRecord, model_and_panel
+from jaxcascade.io.records import Count, DamageError, Own
 from jaxcascade.models import Model
 
 FORMAT = 1
@@ -27,16 +28,11 @@ KIND = "jaxcascade posterior"
 _BY_DRAW = {"log_density": "<f8", "mode": "<i8", "diverging": "bool", "steps": "<i8", "energy": "<f8"}
 
 
-class _Posterior(Record):
-    version: str
-    data_hash: str
-    panel: dict[str, Any]
-    model: dict[str, Any]
-    parameters: Annotated[list[str], Field(fail_fast=True)]
+class _Posterior(FittedRecord):
     filter: str
     backend: Literal["auto", "xla"]
     bounds: dict[str, Annotated[list[FiniteFloat | None], Field(min_length=2, max_length=2)]]
-    fixed: dict[str, FiniteFloat]
+    fixed: dict[str, FiniteFloat | str]
     priors: dict[str, str]
     given: Annotated[list[str], Field(fail_fast=True)]
     warmup: Annotated[int, Field(ge=1, le=1_000_000)]
@@ -75,19 +71,7 @@ def save_run(path: PathLike, run: Run) -> None:
 
 def decode_run(path: Path, arrays: Arrays, own: Own) -> Run:
     saved = records.checked(_Posterior, read_record(path, arrays, KIND, FORMAT), "record")
-    panel = records.panel_from_record(saved.panel | {"rates": checked_array(arrays, "rates", None, None)})
-    if records.data_hash(panel) != saved.data_hash:
-        raise DamageError("its rates are not those that were sampled")
-    model = records.model_from_record(saved.model, own).for_panel(panel)
-    if model.names != saved.parameters:
-        if own is None:
-            raise DamageError(f"its parameters are not those of {model.name}")
-        raise InputError(f"{path.name} has the parameters {', '.join(saved.parameters)}. Give the `model` with those.")
-    if model.layout and model.layout.series != len(panel.quotes):
-        raise DamageError("its model does not suit its series")
-    if model.learned:
-        learned = {x: checked_array(arrays, f"model_{x}", *y.shape, finite=True) for x, y in model.learned.items()}
-        model = model.with_learned(learned)
+    model, panel = model_and_panel(path, arrays, saved, own)
     values = checked_array(arrays, "draws", None, None, len(saved.parameters), finite=True)
     chains, draws = values.shape[:2]
     if not chains or draws < LEAST_DRAWS:

@@ -1,22 +1,18 @@
 """Scenarios from the posterior predictive distribution: each path has one draw's parameters and first factors."""
 
-import dataclasses
 import warnings
 from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
 
-from jaxcascade.analysis.fitted import FittedModel
 from jaxcascade.analysis.holding_terms import Chosen
 from jaxcascade.analysis.origin import origin_row
 from jaxcascade.bayes.bands import Evidence
-from jaxcascade.bayes.smoother import draw_factors
 from jaxcascade.errors import InputError
 from jaxcascade.scenarios.paths import Simulator
 from jaxcascade.scenarios.simulation import Scenarios, simulate
 
-_MOST_DRAWS = 250
 _MOST_BYTES = 2**30
 _BATCH = 128
 
@@ -40,7 +36,7 @@ class _StoredPaths:
 
 def predictive_scenarios(evidence: Evidence, steps: int, paths: int, seed: int, **options: Any) -> Scenarios:
     """Simulate as the fit does, with the draws taken by turns. `options` are those of its `simulate`."""
-    centre, run = evidence.centre, evidence.run
+    centre = evidence.centre
     with warnings.catch_warnings(action="ignore"):
         outline = simulate(centre, steps, paths, seed=seed, **options)  # which checks the options, and draws nothing
     shape = (outline.steps + 1, len(outline.maturities), outline.paths)
@@ -49,19 +45,11 @@ def predictive_scenarios(evidence: Evidence, steps: int, paths: int, seed: int, 
             f"A posterior's paths are kept in memory, and these take {size / 2**30:,.2f} GiB, past the limit of 1. "
             "Give fewer paths, steps or maturities."
         )
-    random = np.random.default_rng([outline.seed, 3])
-    draws = random.permutation(run.thinned(_MOST_DRAWS))  # so that a few paths come from all the chains
-    row, seeds = origin_row(centre.panel.rates.index, options["origin"]), random.integers(2**62, size=len(draws))
-    states = draw_factors(run.specification, draws[: outline.paths], np.array([row]), False, outline.seed)
+    origins = evidence.origins(origin_row(centre.panel.rates.index, options["origin"]), outline.paths, outline.seed)
     rates, discounts = np.empty(shape), np.empty(shape[::2])
-    for first, state in enumerate(states):
-        factors = np.broadcast_to(state, centre.estimate.factors.shape)
-        estimate = dataclasses.replace(centre.estimate, values=draws[first], factors=factors)
-        drawn, own = (
-            FittedModel(centre.model, centre.panel, estimate, centre.fit_options),
-            slice(first, None, len(draws)),
-        )
-        made = simulate(drawn, steps, len(range(outline.paths)[own]), seed=seeds[first], **options).to_numpy()
+    for first, (drawn, own_seed) in enumerate(origins):
+        own = slice(first, None, len(origins))
+        made = simulate(drawn, steps, len(range(outline.paths)[own]), seed=own_seed, **options).to_numpy()
         rates[..., own], discounts[:, own] = np.moveaxis(made.rates, 0, -1), made.discounts.T
     for note in evidence.notes:
         warnings.warn(note, stacklevel=3)

@@ -13,18 +13,11 @@ from jaxcascade.bayes.target import Specification
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.sample import Sample, sample_of
 from jaxcascade.models import Model
+from jaxcascade.statespace.persistence import in_all_states
 from jaxcascade.statespace.system import Filtered
 
 _ROUNDING = 1e-13  # of a filtered variance
 _AT_ONCE = 25  # draws
-
-
-def require_white_errors(model: Model) -> None:
-    if "rho_e" in model.names:
-        raise InputError(
-            "The simulation smoother cannot yet draw the factors of a model whose pricing errors follow an AR(1), by "
-            "`rho_e`. Use the bands of the fit itself, or sample a fit with independent errors."
-        )
 
 
 def draw_factors(
@@ -35,15 +28,15 @@ def draw_factors(
     Smoothed ones are a whole path, given all the rates. Otherwise each date's are given the rates up to it.
     """
     model = specification.model
-    require_white_errors(model)
     sample = sample_of(model, specification.panel, specification.automatic)
     length, size = len(sample.rates), len(model.factor_names)
     links, random = (np.arange(length) < sample.dates - 1) & smoothed, np.random.default_rng([seed, 1])
     found = np.empty((len(draws), len(rows), size))
+    states = size + len(specification.panel.quotes) * model.has_persistent_errors
     with one_blas_thread:
         for first in range(0, len(draws), _AT_ONCE):
             block = draws[np.arange(first, first + _AT_ONCE) % len(draws)]
-            paths = _paths(block, model, sample, links, random.standard_normal((_AT_ONCE, length, size)))
+            paths = _paths(block, model, sample, links, random.standard_normal((_AT_ONCE, length, states)))
             found[first : first + _AT_ONCE] = paths[: len(draws) - first, rows]
     if not np.isfinite(found).all():
         raise InputError(f"The filter of {model.name} fails at some of the draws. Sample with tighter priors.")
@@ -88,7 +81,8 @@ def paths(draws: Array, model: Model, sample: Sample, links: Array, normals: Arr
     def path(draw: tuple[Array, Array]) -> Array:
         params = dict(zip(model.names, draw[0], strict=True))
         system = model.without_shortcuts().system(params, sample.quotes, sample.dt, sample.rates[0])
-        return sample_backwards(system.dynamics.transition, sample.filter.run(system, sample.rates), links, draw[1])
+        transition, filtered = in_all_states(system.dynamics, sample.filter.run(system, sample.rates))
+        return sample_backwards(transition, filtered, links, draw[1])[:, -len(model.factor_names) :]
 
     return lax.map(path, (draws, normals))
 

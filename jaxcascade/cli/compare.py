@@ -8,6 +8,7 @@ import typer
 from jaxcascade.cli import options
 from jaxcascade.cli.model_choice import OwnModels, own_families
 from jaxcascade.cli.output import check_not_input, print_json
+from jaxcascade.cli.saved_fit import titles_of
 from jaxcascade.errors import InputError
 
 
@@ -29,8 +30,7 @@ def compare(
     if table is not None and out is None:
         raise InputError("--table needs --out.")
     files = files if against is None or against in files else [against, *files]
-    is_clear = len({file.stem for file in files}) == len(files)
-    names = {file: file.stem if is_clear else str(file) for file in files}
+    names = dict(zip(files, titles_of(files), strict=True))
     if out is not None:
         check_not_input(out, files)
     families = own_families(model)

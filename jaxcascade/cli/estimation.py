@@ -17,6 +17,9 @@ def _where(help: str, metavar: str | None = None) -> Any:
 
 Settings = Annotated[list[str] | None, repeated("--set", "NAME=VALUE", "A setting of the model.")]
 Bounds = Annotated[list[str] | None, repeated("--bound", "NAME=LOW:HIGH", "Bound a parameter; an end may be empty.")]
+Priors = Annotated[
+    list[str] | None, repeated("--prior", "NAME=PRIOR", "A parameter's prior, as 'b=lognormal(2, 0.3)'.")
+]
 Fixed = Annotated[
     list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a parameter fixed; fit also ties it, as theta=theta_q.")
 ]

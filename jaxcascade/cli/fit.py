@@ -22,9 +22,7 @@ def fit(
     setting: estimation.Settings = None,
     bound: estimation.Bounds = None,
     fixed: estimation.Fixed = None,
-    prior: Annotated[
-        list[str] | None, estimation.repeated("--prior", "NAME=LAW", 'As "b=lognormal(2, 0.3)", for a posterior mode.')
-    ] = None,
+    prior: estimation.Priors = None,
     initial: Annotated[list[str] | None, estimation.repeated("--initial", "NAME=VALUE", "A starting value.")] = None,
     filter: estimation.Filter = None,
     backend: estimation.Backend = "auto",

@@ -14,10 +14,7 @@ from jaxcascade.cli.saved_fit import SavedFit, load_fit
 
 def sample(
     file: SavedFit,
-    prior: Annotated[
-        list[str] | None,
-        estimation.repeated("--prior", "NAME=PRIOR", "A prior in place of the default, as 'b=lognormal(2, 0.3)'."),
-    ] = None,
+    prior: estimation.Priors = None,
     draws: Annotated[int, typer.Option(help="How many to keep from each chain.")] = 1000,
     chains: Annotated[int, typer.Option(help="How many chains.")] = 4,
     warmup: Annotated[int, typer.Option(help="How many iterations of each chain only tune the sampler.")] = 500,

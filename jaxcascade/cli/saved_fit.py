@@ -59,3 +59,9 @@ def maturity_list(text: str | None) -> list[float | str] | None:
             return item.strip()
 
     return None if text is None else [one(item) for item in text.split(",")]
+
+
+def titles_of(files: list[Path]) -> list[str]:
+    """Name each file by its stem, or by its path if two stems are the same."""
+    stems = [file.stem for file in files]
+    return stems if len(set(stems)) == len(stems) else list(map(str, files))

@@ -68,10 +68,7 @@ def shadow(
     save: one_step.Save = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Give the shadow short rate and the date of lift-off, in percent. FILE is a saved fit, or rates to fit.
-
-    A saved posterior gives the shadow rate and its band, and no lift-off.
-    """
+    """Give the shadow short rate and the date of lift-off, in percent. FILE is a saved fit or posterior, or rates."""
     from jaxcascade.errors import require_choice, require_share
     from jaxcascade.io.tables import check_table_path, export_chosen
     from jaxcascade.results.tables import Tables
@@ -98,13 +95,12 @@ def shadow(
         one_step.Fitting(factors, setting, estimate_on, save, filter),
         functools.partial(_check, event, date),
     )
-    of_fits: dict[str, Any] = {"date": date, "threshold": threshold, "margin": margin, "stay": stay or None}
-    of_fits |= {"measure": None if measure == "P" else measure, "years": None if years == 10 else years}
-    of_fits |= {"seed": seed or None}
-    of_fits |= {"compare_bounds": compare_bounds, "compare_factors": compare_factors, "no_bands": no_bands or None}
-    of_fits |= {"table": None if table == _TABLES[0] else table} | source.options | source.anchors | fitting._asdict()
+    asked: Any = {"threshold": threshold, "margin": margin, "stay": stay, "measure": measure, "years": years}
+    of_fits = {"compare_bounds": compare_bounds, "compare_factors": compare_factors, "no_bands": no_bands or None}
+    of_fits |= {"table": table if table == _TABLES[2] else None} | source.options | source.anchors | fitting._asdict()
     if posterior := load_posterior(source.files, model, of_fits):
-        _of_posterior(posterior.shadow_bands(level, smoothed=smoothed), out, as_json)
+        found = posterior.liftoff(date, seed=seed, **asked)
+        _of_posterior(posterior.shadow_bands(level, smoothed=smoothed), found, out, table, as_json)
         return
     result, converged = one_step.saved_or_fitted(source, model, fitting, check, not quiet, _usual_model)
     if is_comparing:
@@ -115,7 +111,6 @@ def shadow(
         rates = bands.shadow_of(result, smoothed).to_frame().assign(bound=bound_by_date(result))
     else:
         rates = bands.shadow_bands(result, level, smoothed=smoothed)
-    asked: Any = {"threshold": threshold, "margin": margin, "stay": stay, "measure": measure, "years": years}
     found = liftoff.liftoff(result, date, seed=seed, **asked)
     if out is not None:
         history = functools.partial(liftoff.liftoff_history, result, seed=seed, **asked)
@@ -172,15 +167,19 @@ def _compare(result: "Estimated", asked: dict[str, Any], out: Path | None, table
         raise typer.Exit(estimation.NOT_CONVERGED)
 
 
-def _of_posterior(rates: "pd.DataFrame", out: Path | None, as_json: bool) -> None:
-    from jaxcascade.io.tables import export_table
+def _of_posterior(rates: "pd.DataFrame", found: "LiftOff", out: Path | None, table: str | None, as_json: bool) -> None:
+    from jaxcascade.io.tables import export_chosen
 
     if out is not None:
-        export_table(rates, out)
+        export_chosen(dict(zip(_TABLES, (rates, found.table), strict=False)), out, table)
     if as_json:
-        print_json({"shadow_rate": rates}, **rates.attrs)
+        print_json({"shadow_rate": rates, "liftoff_by_month": found.table}, **rates.attrs, liftoff=found.to_dict())
     elif out is None:
-        print("\n".join(_rate_lines(rates, rates.index[-1], rates.attrs["smoothed"])))
+        print("\n".join([*_rate_lines(rates, found.origin, rates.attrs["smoothed"]), "", _liftoff_text(found)]))
+
+
+def _liftoff_text(found: "LiftOff") -> str:
+    return str(found.summary()).partition("\nWarning: ")[0]  # which is on standard error
 
 
 def _rate_lines(rates: "pd.DataFrame", last: "pd.Timestamp", smoothed: bool) -> list[str]:
@@ -199,5 +198,4 @@ def _text(result: "Estimated", rates: "pd.DataFrame", found: "LiftOff", smoothed
     from jaxcascade.results.briefing import shadow_lines
 
     lines = _rate_lines(rates, found.origin, smoothed)
-    lift = str(found.summary()).partition("\nWarning: ")[0]  # which is on standard error
-    return "\n".join([*lines, "", *shadow_lines(result), "", lift])
+    return "\n".join([*lines, "", *shadow_lines(result), "", _liftoff_text(found)])

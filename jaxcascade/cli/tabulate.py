@@ -8,7 +8,7 @@ import typer
 from jaxcascade.cli import options
 from jaxcascade.cli.model_choice import OwnModels
 from jaxcascade.cli.output import check_not_input, print_json
-from jaxcascade.cli.saved_fit import load_fit
+from jaxcascade.cli.saved_fit import load_fit, titles_of
 from jaxcascade.errors import InputError
 
 
@@ -70,8 +70,7 @@ def tabulate(
 def _titles(files: list[Path], names: list[str] | None) -> list[str]:
     if names and len(names) != len(files):
         raise InputError(f"There are {len(files)} files, and {len(names)} of --name. Give one for each file, or none.")
-    stems = [file.stem for file in files]
-    titles = names or (stems if len(set(stems)) == len(stems) else list(map(str, files)))
+    titles = names or titles_of(files)
     if len(set(titles)) < len(titles):
         raise InputError(f"A {'--name is given' if names else 'file is named'} twice. Give each once.")
     return titles

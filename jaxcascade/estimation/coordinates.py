@@ -45,16 +45,16 @@ class Coordinates(NamedTuple):
     def values(self, point: Any, xp: Any = jnp) -> Any:
         plain = xp.where(self.is_tanh, xp.tanh(xp.where(self.is_tanh, point, 0.0)), point * self.unit)
         plain = xp.where(self.is_log, xp.exp(xp.where(self.is_log, point, 0.0)), plain)
-        centre, width = self._room(plain, xp)
+        centre, width = correlation_room(self.given, plain, xp)
         values = centre + width * plain * self._stretch(plain, xp)
         return values if self.ties is None else self.ties.apply(values, xp)
 
     def log_prior(self, point: Any) -> Any:
         """Compute the priors' log density in the parameters' own units, so that no coordinates move the mode."""
-        return 0.0 if self.priors is None else self.priors.log_density(self.values(point))
+        return self.priors.log_density(self.values(point))
 
     def point(self, values: np.ndarray) -> np.ndarray:
-        centre, width = self._room(values, np)
+        centre, width = correlation_room(self.given, values, np)
         return self.plain_point((values - centre) / width / self._stretch(values, np))
 
     def plain_point(self, values: np.ndarray) -> np.ndarray:
@@ -67,14 +67,15 @@ class Coordinates(NamedTuple):
         tiny = 1e-100
         return np.column_stack([self.values(point + 1j * tiny * e, np).imag / tiny for e in np.eye(len(point))])
 
-    def _room(self, values: Any, xp: Any) -> tuple[Any, Any]:
-        """Return the centre and half-width of the range that two correlations leave a third; else 0 and 1."""
-        first, second = self.given @ values
-        return first * second, xp.sqrt((1 - first**2) * (1 - second**2))
-
     def _stretch(self, values: Any, xp: Any) -> Any:
         pulled = self.pulled_by.sum(1)
         return 1 + pulled * _SLOW / (self.pulled_by @ values + 1 - pulled)
+
+
+def correlation_room(given: np.ndarray, values: Any, xp: Any) -> tuple[Any, Any]:
+    """Return the centre and half-width of the range that two correlations leave a third; else 0 and 1."""
+    first, second = given @ values
+    return first * second, xp.sqrt((1 - first**2) * (1 - second**2))
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from jaxcascade.estimation.inference import ADJUSTED, ROBUST, Influence
 from jaxcascade.estimation.likelihood import filtered_at
 from jaxcascade.estimation.portfolios.acm import REGRESSIONS, bootstrap_regressions, estimate_by_regressions
 from jaxcascade.estimation.portfolios.jsz import estimate_jsz
-from jaxcascade.estimation.priors import Priors
+from jaxcascade.estimation.priors import Priors, given_priors
 from jaxcascade.estimation.restrictions import require_no_ties
 from jaxcascade.estimation.sample import Padding, counted_dates, sample_of
 from jaxcascade.estimation.search.strategy import Strategy
@@ -54,14 +54,16 @@ class AbstractEstimator(abc.ABC):
     Attributes:
         method: Its name in a summary.
         searches: Whether it is the global search, whose maxima a sweep can follow from window to window.
+        takes_priors_and_ties: Whether it ends in a numerical maximisation, which can include them.
     """
 
     method: ClassVar[str]
     searches: ClassVar[bool] = False
+    takes_priors_and_ties: ClassVar[bool] = False
 
     def prepare(self, model: Model, data: Data, request: Request) -> Model:
         """Check that the model, the data and the options suit it, and return the model bound to the data."""
-        if not self.searches:
+        if not self.takes_priors_and_ties:
             require_no_ties(request.fixed, f"The estimator of {model.name}")
         if isinstance(data, BondPrices):
             return for_bonds(model, data)
@@ -89,7 +91,7 @@ class AbstractEstimator(abc.ABC):
 class MaximumLikelihood(AbstractEstimator):
     """The global search, and then a check of its best point by the exact Hessian."""
 
-    method, searches = MAXIMUM_LIKELIHOOD, True
+    method, searches, takes_priors_and_ties = MAXIMUM_LIKELIHOOD, True, True
 
     def run(self, model: Model, data: Panel, request: Request, progress: Progress) -> tuple[Model, Panel, Estimate]:
         options = {name: getattr(request, name) for name in ("bounds", "fixed", "initial", "automatic", "starts")}
@@ -147,14 +149,18 @@ class ReturnRegressions(AbstractEstimator):
 class ConcentratedLikelihood(AbstractEstimator):
     """Maximum likelihood as Joslin, Singleton and Zhu find it: the global search is over the roots under Q alone."""
 
-    method = MAXIMUM_LIKELIHOOD
+    method, takes_priors_and_ties = MAXIMUM_LIKELIHOOD, True
 
     def run(self, model: Any, data: Panel, request: Request, progress: Progress) -> tuple[Model, Panel, Estimate]:
         check_effort(request.seed, request.starts)
         if model.bias_correction:
             self._require_robust(request, "With `bias_correction`, jsz")
+            require_no_ties(request.fixed, "With `bias_correction`, jsz")
+            if request.priors:
+                raise InputError("With `bias_correction`, jsz takes no `priors`. Leave out either.")
+        priors = given_priors(model, request.priors)
         with workers(1 if request.padding else None) as pool:  # a sweep has a fit on each core
-            strategy = Strategy(data, request.automatic, request.seed, pool, progress, request.padding)
+            strategy = Strategy(data, request.automatic, request.seed, pool, progress, request.padding, priors=priors)
             options = request.bounds, request.fixed, request.initial, request.starts
             return model, data, estimate_jsz(strategy, model, *options)
 

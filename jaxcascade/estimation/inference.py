@@ -1,5 +1,7 @@
 """Second-order conditions, local identification and the covariance of the estimates."""
 
+import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,7 @@ FLAT = 1e-2
 # Along an exact ridge the Hessian shows any gradient left over as curvature, but each date's score vanishes.
 _LEAST_SCORE_VARIANCE = 1e-4
 _ROUNDING = 1e-12
+_LEAST_ROOT = 1e-7  # of a coordinate whose square is to replace it
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,10 @@ class Information:
 
     def directions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Split the free directions. Return the identified axes, their curvatures, and the flat axes."""
+        return self._directions
+
+    @functools.cached_property
+    def _directions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         free = np.eye(len(self.held))[:, ~self.held]
         if self.normal is not None:
             free = free @ np.linalg.svd((self.normal @ free)[None])[2][1:].T
@@ -96,6 +103,47 @@ class Information:
         cov = self.jacobian @ axes @ inner @ axes.T @ self.jacobian.T
         absent = (self.held & ~self.tied) | self.unidentified()
         return np.where(absent[:, None] | absent[None], np.nan, (cov + cov.T) / 2)
+
+    def identified_covariance(self, kind: str, lags: int | None) -> np.ndarray:
+        """Compute the covariance of the coordinates' identified part, in which an unidentified one has no NaN."""
+        axes = self.directions()[0]
+        return dataclasses.replace(self, jacobian=axes @ axes.T).covariance(kind, lags)
+
+    def inflations(self, gradients: np.ndarray, kind: str, lags: int | None) -> np.ndarray:
+        """Compute the eigenvalues of some functions' robust covariance against the Hessian's.
+
+        `gradients` has a row for each function, by the parameters. One that no free parameter moves is left out.
+        """
+        axes, curvatures, _ = self.directions()
+        slopes = gradients @ self.jacobian @ axes / np.sqrt(curvatures)
+        sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
+        _, spread, rows = np.linalg.svd(slopes / np.where(sizes > 0, sizes, 1), full_matrices=False)
+        moves = rows[spread > 1e-9] * np.sqrt(curvatures) @ axes.T
+        return np.linalg.eigvalsh(moves @ np.nan_to_num(self.identified_covariance(kind, lags)) @ moves.T)
+
+    def in_square(self, row: int, value: float) -> "Information | None":
+        """Replace a parameter by its square, in which the likelihood stays regular at zero.
+
+        The parameter must be its coordinate times a unit. Return None where rounding hides the square's curvature, or
+        the likelihood is not concave in it.
+        """
+        unit, is_own = self.jacobian[row, row], np.arange(len(self.held)) == row
+        if self.held[row] or abs(value) < _LEAST_ROOT * unit:
+            return None
+        scale = np.where(is_own, unit / (2 * value), 1.0)
+        hessian = self.hessian - np.diag(is_own * self.scores[:, row].sum() * unit / value)
+        found = dataclasses.replace(
+            self,
+            scores=self.scores * scale,
+            hessian=hessian * np.outer(scale, scale),
+            jacobian=self.jacobian * scale * np.where(is_own, 2 * value, 1.0)[:, None],
+        )
+        return found if found.is_concave() else None
+
+    def newton_step(self) -> np.ndarray:
+        """Compute the change in the parameters that a Newton step in the identified directions would make."""
+        axes, curvatures, _ = self.directions()
+        return self.jacobian @ axes @ (self.scores.sum(axis=0) @ axes / curvatures)
 
     def _single_date_information(self) -> np.ndarray:
         if self.single is None or not (single := self.single & ~self.held).any():

@@ -14,6 +14,18 @@ from jaxcascade.models import Model
 _INSIDE = 1e-9  # how far the search stays from an end of a support, at which a density may be zero or infinite
 
 
+def supported_range(space: SearchSpace, name: str, prior: Prior) -> tuple[float, float]:
+    """Return the part of a parameter's range on which its prior is positive, or raise if there is none."""
+    row, (low, high) = space.names.index(name), prior.support
+    least, most = float(space.least[row]), float(space.most[row])
+    if low >= most or high <= least:
+        raise InputError(
+            f"The prior of {name}, {prior}, gives no weight to its range in the fit, {least:g} to {most:g}. Change "
+            "the prior, or the fit's bounds."
+        )
+    return max(low, least), min(high, most)
+
+
 def with_priors(
     model: Model, bounds: Bounds | None, fixed: Mapping[str, Any] | None, priors: Mapping[str, Prior]
 ) -> SearchSpace:
@@ -26,8 +38,7 @@ def with_priors(
         row, (low, high) = model.names.index(name), prior.support
         if space.fixed[row]:
             raise InputError(f"{name} is fixed or tied, and has a prior. Leave out either.")
-        if low >= space.most[row] or high <= space.least[row]:
-            raise InputError(f"The prior {prior} gives no weight to the values that {name} may take. Change it.")
+        supported_range(space, name, prior)
         least, most = interval(name, narrowed.get(name, (None, None)))
         narrowed[name] = (
             low + _INSIDE if np.isfinite(low) and low >= space.least[row] else least,

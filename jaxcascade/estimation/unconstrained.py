@@ -14,8 +14,16 @@ from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation import objective as functions
 from jaxcascade.estimation.automatic import Automatic
-from jaxcascade.estimation.coordinates import Bounds, Coordinates, all_values, by_name, declared_limits, search_space
-from jaxcascade.estimation.restrictions import require_no_ties
+from jaxcascade.estimation.coordinates import (
+    Bounds,
+    Coordinates,
+    all_values,
+    by_name,
+    correlation_room,
+    declared_limits,
+    search_space,
+)
+from jaxcascade.estimation.restrictions import Ties
 from jaxcascade.estimation.sample import Sample, require_dates, sample_of
 from jaxcascade.estimation.suitability import resolve
 from jaxcascade.models import Model
@@ -27,13 +35,22 @@ class Transform(NamedTuple):
     """The map from an unconstrained vector to the parameters. It is data, so all bounds share one program."""
 
     low: np.ndarray
-    high: np.ndarray  # equal to `low` for a fixed parameter
+    high: np.ndarray  # equal to `low` for a fixed or tied parameter
     step: np.ndarray
     entry: np.ndarray  # each parameter's place in the vector; for a fixed one, just past its end
     partial: np.ndarray  # as `Coordinates.given`
+    ties: Ties | None = None
 
     def apply(self, z: Array) -> tuple[Array, Array]:
         """Compute the parameters, and ln |det| of the free ones' derivatives by z."""
+        values, log_det = self.before_ties(z)
+        return self.with_ties(values), log_det
+
+    def with_ties(self, values: Any, xp: Any = jnp) -> Any:
+        return values if self.ties is None else self.ties.apply(values, xp)
+
+    def before_ties(self, z: Array) -> tuple[Array, Array]:
+        """Do as `apply` does, but leave each tied parameter at an arbitrary value."""
         x, has_low, has_high = jnp.append(z, 0.0)[self.entry], jnp.isfinite(self.low), jnp.isfinite(self.high)
         low, high = jnp.where(has_low, self.low, 0.0), jnp.where(has_high, self.high, 0.0)
         log_gap = jnp.where(has_low == has_high, 0.0, jnp.where(has_low, x, -x))
@@ -41,12 +58,12 @@ class Transform(NamedTuple):
         plain = jnp.select(cases, [low + (high - low) * jax.nn.sigmoid(x), low + gap, high - gap], self.step * x)
         logistic = jnp.log(jnp.abs(high - low)) + jax.nn.log_sigmoid(x) + jax.nn.log_sigmoid(-x)
         log_slopes = jnp.select(cases, [logistic, log_gap, log_gap], jnp.log(self.step))
-        centre, width = self._room(plain, jnp)
+        centre, width = correlation_room(self.partial, plain, jnp)
         return centre + width * plain, jnp.where(self.low < self.high, log_slopes + jnp.log(width), 0.0).sum()
 
     def plain(self, values: np.ndarray) -> np.ndarray:
         """Return the numbers that `low` and `high` bound: the parameters, with any partial correlation in place."""
-        centre, width = self._room(values, np)
+        centre, width = correlation_room(self.partial, values, np)
         return (values - centre) / width
 
     def vector(self, plain: np.ndarray) -> np.ndarray:
@@ -55,10 +72,6 @@ class Transform(NamedTuple):
         gaps = np.array([plain - self.low, self.high - plain])[:, is_free]
         above, below = np.log(np.where(np.isfinite(gaps), gaps, 1.0))
         return np.where(np.isfinite(gaps).any(axis=0), above - below, (plain / self.step)[is_free])
-
-    def _room(self, values: Any, xp: Any) -> tuple[Any, Any]:
-        first, second = self.partial @ values
-        return first * second, xp.sqrt((1 - first**2) * (1 - second**2))
 
 
 _apply = jax.jit(Transform.apply)
@@ -90,7 +103,7 @@ class Objective:
 
     Attributes:
         model: The model, with the pricing errors and the time step of the panel.
-        names: The parameter of each entry of z. Fixed ones have none.
+        names: The parameter of each entry of z. Fixed and tied ones have none.
 
     Example:
         >>> f = jc.objective(model, panel, fixed={"b": 4.5})
@@ -191,7 +204,7 @@ def objective(
     panel: Panel,
     *,
     bounds: Bounds | None = None,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     filter: str | None = None,
     backend: str = "auto",
 ) -> Objective:
@@ -204,7 +217,7 @@ def objective(
         model: A model, or its name.
         panel: The rates, in percent.
         bounds: (lower, upper) by name, with None for an open end. They narrow the parameters' own domains.
-        fixed: Values by name, which get no entry in the vector.
+        fixed: Values or ties by name, as in `fit`. They get no entry in the vector.
         filter: As in `fit`.
         backend: As in `fit`. The native one has first and second derivatives, and XLA has all.
 
@@ -220,7 +233,6 @@ def objective(
         True
     """
     model = resolve(model, panel, filter)
-    require_no_ties(fixed, "The objective")
     space = search_space(model, bounds, fixed)
     ends = np.where(space.fixed[:, None], space.least[:, None], declared_limits(model, bounds))
     sample = sample_of(model, panel, Automatic(filter, backend, is_alone=True))
@@ -228,4 +240,5 @@ def objective(
     names = [name for name, is_fixed in zip(model.names, space.fixed, strict=True) if not is_fixed]
     steps = np.array([parameter.step for parameter in model.parameters], float)
     entries = np.where(space.fixed, len(names), np.cumsum(~space.fixed) - 1)
-    return Objective(model, names, sample, Transform(ends[:, 0], ends[:, 1], steps, entries, space.coordinates.given))
+    transform = Transform(ends[:, 0], ends[:, 1], steps, entries, space.coordinates.given, space.coordinates.ties)
+    return Objective(model, names, sample, transform)

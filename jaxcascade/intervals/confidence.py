@@ -1,6 +1,5 @@
 """`conf_int` and `profile`: confidence intervals by each method, as tables."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from jaxcascade.errors import (
     JaxcascadeWarning,
     require_choice,
     require_count,
+    warn_once_each,
 )
 from jaxcascade.intervals import bootstrap
 from jaxcascade.intervals.profile import Branch, Profiler
@@ -142,10 +142,7 @@ def profile(result: FittedModel, of: Any, alpha: float = 0.05, *, progress: bool
 
 
 def _noted(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    distinct = {str(note): note for note in notes}
-    for note in distinct.values():
-        warnings.warn(note, stacklevel=3)
-    table.attrs["notes"] = list(distinct)
+    table.attrs["notes"] = warn_once_each(notes)
     return table
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxcascade.analysis.fitted import FittedModel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.restrictions import linear_restrictions
-from jaxcascade.intervals.refitting import Refitter
+from jaxcascade.intervals.refitting import inflations
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults
@@ -82,8 +82,7 @@ def ratio_weights(smaller: FittedModel, larger: FittedModel) -> np.ndarray | Non
     """
     if not larger.converged or (larger.cov_type != "hac" and not larger.persistence_lags):
         return None
-    refitter, count = Refitter.of(larger, "A likelihood ratio"), larger.df_model - smaller.df_model
-    rows = restrictions_of(smaller, larger)
-    if len(rows) == count and len(weights := refitter.inflations(rows)) == count:
+    count, rows = larger.df_model - smaller.df_model, restrictions_of(smaller, larger)
+    if len(rows) == count and len(weights := inflations(larger, rows)) == count:
         return weights
-    return np.full(count, refitter.inflations(np.eye(len(larger.params))).max(initial=1))
+    return np.full(count, inflations(larger, np.eye(len(larger.params))).max(initial=1))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcascade.estimation.coordinates import search_space
-from jaxcascade.intervals.refitting import TOLERANCE, Refitter
+from jaxcascade.intervals.refitting import TOLERANCE, Refitter, inflations
 from jaxcascade.intervals.targets import Target
 from jaxcascade.optimize.local import LocalMaximum, maximise_fully, start_at
 from jaxcascade.optimize.problem import Function
@@ -51,7 +51,7 @@ class Profiler:
     @classmethod
     def of(cls, refitter: Refitter, target: Target) -> "Profiler":
         gradient = np.nan_to_num(target.evaluate(target.fit.estimate.values)[1])
-        return cls(refitter, target, float(refitter.inflations(gradient[None]).max(initial=1)))
+        return cls(refitter, target, float(inflations(refitter.result, gradient[None]).max(initial=1)))
 
     def drop(self, critical: float) -> float:
         """Compute how far below the maximum the log likelihood is at an interval's end."""

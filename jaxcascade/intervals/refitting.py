@@ -25,6 +25,7 @@ class Refitter:
     information: Information
     space: SearchSpace
     likelihood: Likelihood
+    _rivals: dict[int, LocalMaximum] = dataclasses.field(default_factory=dict)  # those maximised so far
 
     @classmethod
     def of(cls, result: FittedModel, what: str) -> "Refitter":
@@ -46,32 +47,28 @@ class Refitter:
 
     @functools.cached_property
     def best(self) -> LocalMaximum:
-        root = inverse_hessian_root(self.information.hessian, self.space.fixed)
-        return start_at(self.likelihood, self.point(self.result.estimate.values), root)
+        point = self.point(self.result.estimate.values)
+        ours, theirs = np.diag(self.space.coordinates.jacobian(point)), np.diag(self.information.jacobian)
+        units = np.divide(ours, theirs, out=np.ones(len(ours)), where=ours * theirs != 0)  # jsz chooses its own
+        root = inverse_hessian_root(self.information.hessian * np.outer(units, units), self.space.fixed)
+        return start_at(self.likelihood, point, root)
 
     def modes(self, margin: float) -> list[LocalMaximum]:
         """Return the estimate, and then the other local maxima that are within a margin of it."""
-        rivals = [mode for mode in self.result.estimate.modes[1:] if mode.llf > self.llf - margin]
-        starts = (start_at(self.likelihood, self.point(mode.values)) for mode in rivals)
-        return [self.best, *(maximise_fully(self.likelihood, self.space, start, TOLERANCE) for start in starts)]
+        rivals = [(k, mode) for k, mode in enumerate(self.result.estimate.modes) if k and mode.llf > self.llf - margin]
+        for k, mode in rivals:
+            if k not in self._rivals:
+                start = start_at(self.likelihood, self.point(mode.values))
+                self._rivals[k] = maximise_fully(self.likelihood, self.space, start, TOLERANCE)
+        return [self.best, *(self._rivals[k] for k, _ in rivals)]
 
     def point(self, values: np.ndarray) -> np.ndarray:
         return self.space.point(dict(zip(self.space.names, values, strict=True)))
 
-    def inflations(self, gradients: np.ndarray) -> np.ndarray:
-        """Compute by how much persistent scores multiply the variances of some functions: ones if they do not persist.
 
-        `gradients` has a row for each function, by the parameters. The result is the eigenvalues of the robust
-        covariance against the Hessian's, and leaves out any function that the free parameters do not move.
-        """
-        result = self.result
-        if result.cov_type != "hac" and not result.persistence_lags:
-            return np.ones(len(gradients))
-        kind, lags = ("hac", result.lags) if result.cov_type == "hac" else (ADJUSTED, None)
-        axes, curvatures, _ = self.information.directions()
-        robust = dataclasses.replace(self.information, jacobian=axes @ axes.T).covariance(kind, lags)
-        slopes = gradients @ self.information.jacobian @ axes / np.sqrt(curvatures)
-        sizes = np.linalg.norm(slopes, axis=1, keepdims=True)
-        _, spread, rows = np.linalg.svd(slopes / np.where(sizes > 0, sizes, 1), full_matrices=False)
-        moves = rows[spread > 1e-9] * np.sqrt(curvatures) @ axes.T
-        return np.linalg.eigvalsh(moves @ np.nan_to_num(robust) @ moves.T)
+def inflations(result: FittedModel, gradients: np.ndarray) -> np.ndarray:
+    """Compute by how much persistent scores multiply the variances of some functions: ones if they do not persist."""
+    information = result.estimate.information
+    if not isinstance(information, Information) or (result.cov_type != "hac" and not result.persistence_lags):
+        return np.ones(len(gradients))
+    return information.inflations(gradients, *(("hac", result.lags) if result.cov_type == "hac" else (ADJUSTED, None)))

@@ -26,9 +26,10 @@ from jaxcascade.statespace.filters import Extended, Unscented
 
 def resampler(model: Model, sample: Sample, values: np.ndarray, block: int | None) -> Callable[[Any], Sample]:
     """Return the function from a seed to a new sample. With `block`, the innovations are blocks of that many dates."""
-    if not isinstance(sample.filter, Extended | Unscented):
-        raise InputError(f'The bootstrap needs a Kalman filter, not "{sample.filter.name}". Fit with filter="kalman".')
-    first, shape = _first_drawn(model), (len(sample.rates), sample.rates.shape[1] - model.has_dated_bound)
+    if model.concentrated:
+        raise InputError('The bootstrap cannot draw "correlated" errors. Fit with errors="per-maturity" or "common".')
+    first = max(model.burn_in, int(model.copies is not None or not isinstance(sample.filter, Extended | Unscented)))
+    shape = (len(sample.rates), sample.rates.shape[1] - model.has_dated_bound)
     count = int(sample.dates) - first
     own = _rebuild(values, model, sample, np.full(shape, np.nan))[1][first : first + count] if block else None
 
@@ -45,15 +46,10 @@ def resampler(model: Model, sample: Sample, values: np.ndarray, block: int | Non
     return resample
 
 
-def _first_drawn(model: Model) -> int:
-    """Count the dates that only start the filter, which every panel keeps."""
-    return max(model.burn_in, int(model.copies is not None))
-
-
 def rebuild(values: Array, model: Model, sample: Sample, innovations: Array) -> tuple[Array, Array]:
     """Return rates that have these innovations, keeping the sample's where those are NaN; and the sample's own."""
     params, filter = dict(zip(model.names, values, strict=True)), sample.filter
-    assert isinstance(filter, Extended | Unscented)
+    is_exact = not isinstance(filter, Extended | Unscented)  # some rates, or portfolios of them, have no error
     whole = model.without_shortcuts().system(params, sample.quotes, sample.dt, sample.rates[0])
     system = dataclasses.replace(whole, measurement=whole.observation, others=())
     rates, known = jnp.split(sample.rates, [innovations.shape[1]], axis=1)
@@ -63,17 +59,25 @@ def rebuild(values: Array, model: Model, sample: Sample, innovations: Array) -> 
         belief, seen = system.dynamics.predict(belief), ~jnp.isnan(rates)
         belief = with_last_factor(belief, known[0]) if system.has_known_factor else belief
         (mean, cov), variance = filter.moments(system, belief), jnp.where(seen, system.measurement.error_variance, 1.0)
-        L = cholesky(cov * jnp.outer(seen, seen) + jnp.diag(variance))
+        L = cholesky((cov + error_cov) * jnp.outer(seen, seen) + jnp.diag(~seen))
         own = solve_lower(L, jnp.where(seen, rates - mean, 0.0)[:, None])[:, 0]
         new = jnp.where(jnp.isnan(given), rates, mean + L @ jnp.nan_to_num(given))
-        belief = filter.update(system, belief, Cells(jnp.where(seen, new, 0.0), seen.astype(float), variance))[0]
+        if isinstance(filter, Extended | Unscented):
+            belief = filter.update(system, belief, Cells(jnp.where(seen, new, 0.0), seen.astype(float), variance))[0]
+        else:
+            cross = filter.slope(system, belief) @ belief.cov * seen[:, None]
+            W = solve_lower(L, jnp.column_stack([cross, jnp.where(seen, new - mean, 0.0)]))
+            belief = Gaussian(belief.mean + W[:, -1] @ W[:, :-1], belief.cov - W[:, :-1].T @ W[:, :-1])
         return belief, (jnp.where(seen, new, jnp.nan), jnp.where(seen, own, jnp.nan))
 
-    kept, start = int(system.copies is not None), system.start
+    kept, start = int(system.copies is not None or is_exact), system.start
     if joint := filter.augmented(whole, sample.rates, None):  # persistent errors are further states
         system, start = joint.system, joint.system.start
     elif kept:
         start = jax.tree.map(lambda x: x[0], filter.run(whole, sample.rates[:2]).updated)
+    error_cov, series = jnp.diag(system.measurement.error_variance), sample.quotes.series
+    if is_exact:
+        error_cov = error_cov.at[:series, :series].set(filter.error_cov(whole))
     new, own = lax.scan(step, start, (rates[kept:], innovations[kept:], known[kept:]))[1]
     return jnp.hstack([jnp.vstack([rates[:kept], new]), known]), jnp.vstack([innovations[:kept], own])
 

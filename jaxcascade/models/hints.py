@@ -96,6 +96,11 @@ class SearchHints(eqx.Module):
         return []
 
     @property
+    def long_run_means(self) -> list[str]:
+        """The parameters that are the factors' means under P, in their order, if those enter no bond price."""
+        return []
+
+    @property
     def batched_starts(self) -> int:
         """The number of random starts to optimise as a batch, for a cheap likelihood with many local maxima."""
         return 0

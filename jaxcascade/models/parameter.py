@@ -30,6 +30,8 @@ class Parameter:
             such as a shock that is not needed. A summary then shows them, and the fit gives no warning.
         reverts_at: For a long-run mean under P, the name of its speed, if neither enters bond prices. Only the factor's
             path then informs them, and the default intervals of both allow for its few reversions.
+        squared: Whether it enters the likelihood only as its square. It needs a `unit`. The default intervals are then
+            made in that square, so they hold even if the estimate is zero.
 
     Example:
         >>> kappa = jc.Parameter("kappa", "speed of mean reversion", above=0, typical=(0.05, 1.0))
@@ -49,6 +51,7 @@ class Parameter:
     given: tuple[str, str] | None = None
     at_least: str = ""
     reverts_at: str | None = None
+    squared: bool = False
 
     def __post_init__(self) -> None:
         if self.typical and not (self.allows(self.typical[0]) and self.allows(self.typical[1])):

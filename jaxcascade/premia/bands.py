@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import warnings
 import weakref
 from typing import Any, NamedTuple
 
@@ -22,6 +21,7 @@ from jaxcascade.errors import (
     InputError,
     JaxcascadeWarning,
     require_share,
+    warn_once_each,
 )
 from jaxcascade.estimation.estimate import estimate
 from jaxcascade.estimation.programs.runners import FEW_STEPS
@@ -210,10 +210,7 @@ class BandCalculator:
 
     def attach_caveats(self, table: pd.DataFrame, rows: np.ndarray | None = None) -> pd.DataFrame:
         """Warn of each caveat and record it in the table's `attrs`, with the date if `rows` is given."""
-        notes = {str(note): note for note in self.notes}
-        for note in notes.values():
-            warnings.warn(note, stacklevel=3)
-        table.attrs["notes"] = list(notes)
+        table.attrs["notes"] = warn_once_each(self.notes)
         if rows is not None:
             table.attrs["date"] = f"{self._result.panel.rates.index[rows[0]]:%Y-%m-%d}"
         return table

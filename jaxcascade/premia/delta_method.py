@@ -97,9 +97,7 @@ class DeltaMethod:
             information = _free_bounded(information, bounded, self.model, self.estimate.values)
             if not information.is_concave():
                 kind, lags = "opg", None
-        axes, _, flat = information.directions()
-        # Project on the identified axes first, so that an unidentified parameter does not get a row of NaN.
-        cov = dataclasses.replace(information, jacobian=axes @ axes.T).covariance(kind, lags)
+        flat, cov = information.directions()[2], information.identified_covariance(kind, lags)
         return Uncertainty(information.jacobian @ _root(cov), information.jacobian @ flat / np.sqrt(FLAT))
 
 

@@ -1,5 +1,7 @@
 """The Kalman, extended, iterated, truncated and unscented filters, a date at a time."""
 
+import dataclasses
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy.special import erfcx
 
 from jaxcascade.errors import InputError, require_choice
 from jaxcascade.reference.lower_bound import BoundedBonds
+from jaxcascade.reference.persistence import joint_moments, joint_predict, joint_start
 from jaxcascade.reference.statespace import System
 
 Moments = tuple[np.ndarray, np.ndarray, np.ndarray]  # of the rates: mean, covariance, covariance with the factors
@@ -23,23 +26,29 @@ def run_filter(system: System, rates: np.ndarray, method: str) -> tuple[np.ndarr
     start, dates = system.start, np.arange(len(rates))
     x, P = start.mean, start.cov
     if start.copies:
-        x = _recurse(system, method, x, P, rates, np.zeros(start.copies, dtype=int))[1][-1]
-    if not start.on_first_date:
-        return _recurse(system, method, x, P, rates, dates)
-    terms, factors = _recurse(system, method, x, P, rates, dates[1:])
-    return np.r_[0, terms], np.vstack([x, factors])
+        independent = dataclasses.replace(system, persistence=None)
+        x = _recurse(independent, method, x, P, rates, np.zeros(start.copies, dtype=int))[1][-1]
+    state, P = (x, P) if system.persistence is None else joint_start(system, x, P, rates[0])
+    terms, states = _recurse(system, method, state, P, rates, dates[int(start.on_first_date) :])
+    factors = states[:, -len(x) :]
+    return (np.r_[0, terms], np.vstack([x, factors])) if start.on_first_date else (terms, factors)
 
 
 def _recurse(
     system: System, method: str, x: np.ndarray, P: np.ndarray, rates: np.ndarray, dates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    predict, R, rates = system.dynamics.predict, np.diag(system.error_variance), rates[dates]
+    predict: Callable[..., tuple[np.ndarray, np.ndarray]] = system.dynamics.predict
+    R, rates = np.diag(system.error_variance), rates[dates]
+    if system.persistence is not None:
+        predict, R = functools.partial(joint_predict, system), 0 * R
     terms, factors = np.zeros(len(rates)), np.empty((len(rates), len(x)))
     observed = ~np.isnan(rates)
     changes = np.diff(0 * dates if system.bounds is None else system.bounds[dates], prepend=np.inf) != 0
     for t, (y, seen, count) in enumerate(zip(rates, observed, observed.sum(axis=1), strict=True)):
         if changes[t]:
             moments = _METHODS[method](system.on(dates[t]))
+            if system.persistence is not None:
+                moments = functools.partial(joint_moments, moments, len(y))
         if t or not system.start.is_prediction:
             x, P = predict(x, P)
         if count:

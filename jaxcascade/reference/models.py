@@ -34,7 +34,7 @@ MODELS = tuple(_FAMILIES)
 _IN_STEPS = (chains, portfolios, wu_xia)
 _BOUNDS = {"wu-xia": wu_xia.BOUND, "krippner": "estimate"}  # by default
 _OF_PRICES = ("horizon", "lower_bound", "premium", "risk")
-_OF_LIKELIHOOD = ("errors", "exact", "process", "shocks", "start")
+_OF_LIKELIHOOD = ("error_process", "errors", "exact", "process", "shocks", "start")
 
 
 def bonds(model: str, factors: int, params: Params, maturities: ArrayLike, dt: float, **settings: Any) -> Bonds:
@@ -71,7 +71,7 @@ def system(
     factors: int, panel: Panel, params: Params, *, model: str = "cascade", errors: str | None = None, **settings: Any
 ) -> System:
     errors = errors or ("per-maturity" if model in (*chains.CLASSIC, "krippner") else "common")
-    given = settings.get("lower_bound")
+    given, is_persistent = settings.get("lower_bound"), settings.pop("error_process", None) == "ar1"
     if (bounds := lower_bound.by_date(given, panel.rates.index)) is not None:
         settings["lower_bound"] = bounds[-1]
     variances = error_variances(params, errors, range(len(panel.quotes)))
@@ -82,17 +82,20 @@ def system(
     if model in cascade.MODELS and given is not None:
         start = dataclasses.replace(start, mean=lower_bound.raised(start.mean, given, params))
     tolerance = krippner.TOLERANCE if model == "krippner" else System.tolerance
-    return System(dynamics, start, prices, quotes, variances, tolerance, bounds)
+    return System(
+        dynamics, start, prices, quotes, variances, tolerance, bounds, params["rho_e"] if is_persistent else None
+    )
 
 
 def loglik(
     factors: int, panel: Panel, params: Params, filter: str | None = None, *, model: str = "cascade", **settings: Any
 ) -> float:
+    is_white = settings.get("error_process") != "ar1"
     if _bound(model, settings) is not None:
         filter = filter or ("extended" if model == "wu-xia" else "iterated")
     if model in essentially_affine.MODELS:
         exact = settings.pop("exact", chen_scott.EXACT)
-        if filter == "chen-scott" or (filter is None and set(panel.quotes) == {"zero"}):
+        if filter == "chen-scott" or (filter is None and set(panel.quotes) == {"zero"} and is_white):
             errors = settings.pop("errors", None) or "common"
             dynamics, _, prices, quotes = _parts(model, factors, panel, params, settings)
             return float(chen_scott.invert(dynamics, prices, quotes, panel, params, exact, errors)[0].sum())
@@ -100,7 +103,9 @@ def loglik(
     if model in empirical.TWO_STEP:
         require_choice("filter", filter or "least-squares", ["least-squares"])
         return float(run_least_squares(built, panel.rates.to_numpy())[0].sum())
-    if model in portfolios.MODELS and (filter == portfolios.FILTERS[model] or (built.linear and not filter)):
+    if model in portfolios.MODELS and (
+        filter == portfolios.FILTERS[model] or (built.linear and is_white and not filter)
+    ):
         weights = _defined(model, factors, panel, settings)["portfolios"][0]
         return float(portfolios.observe(model, built, panel.rates.to_numpy(), weights)[0].sum())
     method = filter or ("kalman" if built.linear else _family(model).NONLINEAR_FILTER)
@@ -118,7 +123,7 @@ def _bound(model: str, settings: dict[str, Any]) -> Any:
 
 
 def _dynamics(model: str, factors: int, params: Params, dt: float, settings: dict[str, Any]) -> tuple[Dynamics, Start]:
-    physical = {name: value for name, value in settings.items() if name not in (*_OF_PRICES, "errors")}
+    physical = {name: value for name, value in settings.items() if name not in (*_OF_PRICES, "errors", "error_process")}
     return _family(model).dynamics(model, factors, params, dt, **physical)
 
 

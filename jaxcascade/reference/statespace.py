@@ -82,6 +82,7 @@ class System:
     error_variance: np.ndarray
     tolerance: float = 1e-8  # of the iterated filter
     bounds: np.ndarray | None = None  # each date's lower bound, if that changes
+    persistence: float | None = None  # the errors' autocorrelation, if they follow an AR(1)
 
     mean = property(lambda self: self.start.mean)
     cov = property(lambda self: self.start.cov)

@@ -121,7 +121,7 @@ def compare(*results: Any, against: str | None = None, lags: int | None = None, 
         >>> jc.compare(test, walk).diebold_mariano.index.tolist()
         [('cascade(3)', 'random-walk', 4)]
     """
-    named = _named(results)
+    named = named_results(results)
     (name, first), *others = named.items()
     for other, result in others:
         panels = [result.panel, first.panel]
@@ -138,7 +138,7 @@ def compare(*results: Any, against: str | None = None, lags: int | None = None, 
     return _of_backtests(named, list(pairs), lags)
 
 
-def _named(given: tuple[Any, ...]) -> dict[str, Any]:
+def named_results(given: tuple[Any, ...]) -> dict[str, Any]:
     results = given[0] if len(given) == 1 and isinstance(given[0], Mapping | list | tuple) else given
     members = list(results.values() if isinstance(results, Mapping) else results)
     if len(members) < 2:

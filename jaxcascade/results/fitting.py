@@ -93,7 +93,7 @@ def fit(
     chosen = default_estimator(given) if estimator is None else estimator
     if not isinstance(chosen, AbstractEstimator):
         raise InputError(f"`estimator` is {estimator!r:.60}. Give an instance of a subclass of `Estimator`.")
-    if priors and not chosen.searches:
+    if priors and not chosen.takes_priors_and_ties:
         raise InputError(f"This estimator of {given.name} takes no `priors`. Leave them out, or choose another model.")
     automatic = Automatic(filter, backend, is_alone=True)
     request = Request(bounds, fixed, initial, automatic, seed, starts, cov_type, priors=priors)

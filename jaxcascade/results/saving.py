@@ -23,6 +23,7 @@ from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD, POSTERIOR_MODE, T
 from jaxcascade.estimation.inference import Influence, Information
 from jaxcascade.files import PathLike
 from jaxcascade.io.archive import Arrays, checked_array, read_record, write_archive
+from jaxcascade.io.fitted import FittedRecord, model_and_panel
 from jaxcascade.io.records import (
     Count,
     DamageError,
@@ -30,9 +31,7 @@ from jaxcascade.io.records import (
     Record,
     checked,
     data_hash,
-    model_from_record,
     model_record,
-    panel_from_record,
     panel_outline,
 )
 from jaxcascade.models import Model
@@ -58,13 +57,8 @@ class _Warning(Record):
     text: str
 
 
-class _Result(Record):
-    version: str
-    data_hash: str
-    panel: dict[str, Any]
-    model: dict[str, Any]
+class _Result(FittedRecord):
     options: FitOptions
-    parameters: _Names
     factor_names: _Names
     filter: Literal[
         "kalman", "extended", "iterated", "unscented", "truncated", "chen-scott", "least-squares", "portfolios",
@@ -155,24 +149,7 @@ def _arrays(panel: Panel, estimate: Estimate, reported: Reported) -> dict[str, n
 
 def decode_result(path: Path, arrays: Arrays, own: Own, kind: type[Fitted]) -> Fitted:
     saved = checked(_Result, read_record(path, arrays, KIND, FORMAT), "record")
-    panel = panel_from_record(saved.panel | {"rates": checked_array(arrays, "rates", None, None)})
-    if data_hash(panel) != saved.data_hash:
-        raise DamageError("its data do not match their hash")
-    model = model_from_record(saved.model, own).for_panel(panel)
-    if (model.names, model.factor_names) != (saved.parameters, saved.factor_names):
-        if own is None:
-            raise DamageError(f"its parameters or factors are not those of {model.name}")
-        raise InputError(
-            f"{path.name} has the parameters {', '.join(saved.parameters)} and {len(saved.factor_names)} factors, "
-            f"but `model` has {', '.join(model.names)} and {len(model.factor_names)}. Give the one that was fitted."
-        )
-    if model.layout and model.layout.series != len(panel.quotes):
-        raise DamageError("its model is for another number of series")
-    if model.has_dated_bound and model.lower_bound[0][0] > saved.panel["dates"][0]:
-        raise DamageError("its lower bound starts after its rates")
-    if shapes := {name: values.shape for name, values in model.learned.items()}:
-        learned = {name: checked_array(arrays, f"model_{name}", *shapes[name], finite=True) for name in shapes}
-        model = model.with_learned(learned)
+    model, panel = model_and_panel(path, arrays, saved, own, saved.factor_names)
     if not {*saved.fixed, *saved.at_bound, *saved.unidentified} <= set(saved.parameters):
         raise DamageError("it names a parameter that its model does not have")
     try:

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.special import ndtr
 
 from jaxcascade.errors import InputError, require_choice, require_count
-from jaxcascade.estimation.inference import COVARIANCES
+from jaxcascade.estimation.inference import ADJUSTED, COVARIANCES
 from jaxcascade.files import PathLike, replacing
 from jaxcascade.forecasting.backtesting import label
 from jaxcascade.io.tables import check_table_path, export_table
 from jaxcascade.io.terminal import line_width
 from jaxcascade.markup import Summary
 from jaxcascade.models import lower_bound
-from jaxcascade.results.comparison import _named
+from jaxcascade.results.comparison import named_results
 from jaxcascade.results.result import FitResult
 from jaxcascade.results.typesetting.contents import MARKS, STATISTICS, Reading, lay_out
 from jaxcascade.results.typesetting.latex import as_latex
@@ -192,21 +192,22 @@ def _by_name(given: tuple[Any, ...]) -> dict[str, FitResult]:
             raise InputError(f"Result {place} is a {type(member).__name__}, not a fit. Give what `fit` returns.")
     if len(members) == 1:
         return {str(next(iter(results))) if isinstance(results, Mapping) else label(members[0].model): members[0]}
-    if len(named := _named(given)) < len(members):
+    if len(named := named_results(given)) < len(members):
         raise InputError("Two fits have names that read the same. Give each its own.")
     return named
 
 
 def _read(title: str, fit: FitResult, kind: str | None, lags: int | None) -> Reading:
     kind = kind or fit.cov_type
+    chosen = fit.persistence_lags or None if kind == ADJUSTED else None
     if kind == fit.cov_type and lags is None:
-        return Reading(fit, fit.bse, fit.pvalues, kind, fit.lags)
+        return Reading(fit, fit.bse, fit.pvalues, kind, chosen or fit.lags)
     try:
         bse = pd.Series(np.sqrt(np.diag(fit.cov_params(kind, lags=lags))), fit.params.index)
     except InputError as error:
         raise InputError(f"{title}: {error}") from None
     lags = fit.hac_lags if kind == "hac" and lags is None else lags
-    return Reading(fit, bse, 2 * ndtr(-(fit.params / bse).abs()), kind, lags)
+    return Reading(fit, bse, 2 * ndtr(-(fit.params / bse).abs()), kind, chosen or lags)
 
 
 def _merged(fits: Iterable[FitResult]) -> list[str]:

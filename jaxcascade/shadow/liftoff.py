@@ -43,7 +43,7 @@ _WITHIN = {"6 months": 6, "1 year": 12, "2 years": 24, "3 years": 36, "5 years":
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LiftOff:
-    """The distribution of the months until lift-off, from `FitResult.liftoff`. Infinity means beyond the horizon.
+    """The distribution of the months until lift-off, from `liftoff`. Infinity means beyond the horizon.
 
     Attributes:
         origin: The date from which it looks.
@@ -249,7 +249,8 @@ def liftoff_history(
     event = Event(threshold, margin, stay, measure, years, paths, seed)
     bounds = bound_by_date(result)
     thresholds = event.thresholds(bounds)
-    months, cumulative, _ = _simulated(result, event, np.arange(len(bounds)), thresholds)
+    beliefs = (belief_on(result, row) for row in range(len(bounds)))
+    months, cumulative, _ = simulated(result, event, beliefs, thresholds)
     shares = {"median": 0.5, "lower": 0.25, "upper": 0.75}
     table = pd.DataFrame({name: _quantile(cumulative, months, share) for name, share in shares.items()}, bounds.index)
     table = table.assign(beyond=1 - cumulative[:, -1], threshold=thresholds)
@@ -315,27 +316,39 @@ def distribution(result: Estimated, date: Any, event: Event) -> tuple[LiftOff, l
     require_bound(result.model)
     row = origin_row(result.panel.rates.index, date, "date")
     bound = bound_by_date(result).iloc[[row]]
+    months, (cumulative,), (expected,) = simulated(result, event, [belief_on(result, row)], event.thresholds(bound))
+    caveats = event.caveats(result)
+    return tabulated(event, bound, months, cumulative, expected, caveats), caveats
+
+
+def tabulated(
+    event: Event,
+    bound: pd.Series,
+    months: np.ndarray,
+    cumulative: np.ndarray,
+    expected: np.ndarray,
+    caveats: list[JaxcascadeWarning],
+) -> LiftOff:
+    """Build the result from one row of what `simulated` gives. `bound` holds the bound on the one date."""
     (threshold,), origin = event.thresholds(bound), bound.index[0]
-    months, (cumulative,), (expected,) = _simulated(result, event, np.array([row]), np.array([threshold]))
     columns = {"date": _dates(origin, months), "probability": np.diff(cumulative, prepend=0), "cumulative": cumulative}
-    table, caveats = pd.DataFrame(columns, pd.Index(months, name="months")), event.caveats(result)
+    table = pd.DataFrame(columns, pd.Index(months, name="months"))
     crossing = np.append(months, np.inf)[np.append(100 * expected > threshold, True).argmax()]
     options = event.measure, int(event.stay), int(event.paths), int(event.seed)
     notes = list(map(str, caveats))
-    return LiftOff(origin, float(threshold), float(bound.iloc[0]), *options, table, float(crossing), notes), caveats
+    return LiftOff(origin, float(threshold), float(bound.iloc[0]), *options, table, float(crossing), notes)
 
 
-def _simulated(
-    result: Estimated, event: Event, rows: np.ndarray, thresholds: np.ndarray
+def simulated(
+    result: Estimated, event: Event, beliefs: Iterable[tuple[np.ndarray, np.ndarray]], thresholds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the months; and by row and month, the probability of lift-off so far and the expected shadow rate."""
+    """Return the months; and by start and month, the probability of lift-off so far and the expected shadow rate."""
     stride = max(round(12 * fit_of(result).panel.dt), 1)
     count, stay = math.ceil(12 * event.years / stride - _ROUNDING) + 1, -(-event.stay // stride)
     months = stride * np.arange(count + stay)
     with one_blas_thread:
         law = _law(result, event, months)
         own = slice(law.loadings.shape[1])  # a bound by date is no factor of the shadow rate
-        beliefs = (belief_on(result, row) for row in rows)
         starts = [Start(x[own], cov[own, own], at / 100) for (x, cov), at in zip(beliefs, thresholds, strict=True)]
         counts = first_passages(law, starts, stay, event.paths, event.seed)
     expected = np.array([law.mean(start.mean)[:count] for start in starts])

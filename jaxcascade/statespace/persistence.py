@@ -50,6 +50,16 @@ def joint_transition(persistence: Array, count: int, dynamics: Dynamics) -> Arra
     return block_diag(persistence * jnp.eye(count), dynamics.transition)
 
 
+def in_all_states(dynamics: Dynamics, filtered: Filtered) -> tuple[Array, Filtered]:
+    """Return the transition matrix and a filter's results with any persistent errors as the first states."""
+    predicted, updated, rho = filtered.predicted, filtered.updated, filtered.error_persistence
+    if rho is None:
+        return dynamics.transition, filtered
+    assert isinstance(predicted, BeliefWithErrors)
+    assert isinstance(updated, BeliefWithErrors)
+    return joint_transition(rho, updated.count, dynamics), Filtered(filtered.terms, predicted.joint, updated.joint)
+
+
 def joint_dynamics(system: StateSpace) -> Dynamics:
     """Return the step of the errors and the factors."""
     step, rho, variance = system.dynamics, system.error_persistence, system.measurement.error_variance

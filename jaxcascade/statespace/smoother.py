@@ -9,7 +9,7 @@ from jaxcascade._backend.factorisations import cholesky, solve_lower, solve_uppe
 from jaxcascade.numerics.linalg import symmetric
 from jaxcascade.numerics.precision import require_float64
 from jaxcascade.statespace.dynamics import Dynamics, Gaussian
-from jaxcascade.statespace.persistence import BeliefWithErrors, joint_transition
+from jaxcascade.statespace.persistence import in_all_states
 from jaxcascade.statespace.system import Filtered
 
 
@@ -35,14 +35,9 @@ def smooth(dynamics: Dynamics, filtered: Filtered) -> Gaussian:
         ((2, 1), (2, 1, 1))
     """
     require_float64(dynamics, filtered)
-    predicted, updated, rho = filtered.predicted, filtered.updated, filtered.error_persistence
-    if rho is None:
-        return _backwards(dynamics.transition, predicted, updated)
-    assert isinstance(predicted, BeliefWithErrors)
-    assert isinstance(updated, BeliefWithErrors)
-    count = updated.count
-    joint = _backwards(joint_transition(rho, count, dynamics), predicted.joint, updated.joint)
-    return Gaussian(joint.mean[:, count:], joint.cov[:, count:, count:])
+    transition, whole = in_all_states(dynamics, filtered)
+    joint, first = _backwards(transition, whole.predicted, whole.updated), len(transition) - len(dynamics.transition)
+    return Gaussian(joint.mean[:, first:], joint.cov[:, first:, first:])
 
 
 def _backwards(transition: Array, predicted: Gaussian, updated: Gaussian) -> Gaussian:

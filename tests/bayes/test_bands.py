@@ -1,5 +1,6 @@
 """A posterior on one or two sets of parameters must repeat what fits at those parameters give."""
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -8,9 +9,10 @@ import pytest
 from scipy.stats import norm
 
 import jaxcascade as jc
-from jaxcascade.bayes.smoother import require_white_errors
+from jaxcascade.bayes.smoother import draw_factors
 from tests import low_rates
 from tests.bayes import made
+from tests.persistent import Dense
 from tests.simulated import TRUTH
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
@@ -108,14 +110,32 @@ def test_a_bound_by_date_holds_up_the_fan_and_the_paths():
     assert posterior.simulate(12, 20).to_numpy().rates.min() > -0.1 - 1e-6
 
 
-def test_what_has_no_bands_is_refused(posterior):
-    class Persistent(jc.Model):
-        name, own_parameters = "persistent", (jc.Parameter("rho_e", above=-1, below=1),)
-        dynamics = bonds = None
+def test_liftoff_is_the_mixture_of_the_draws_distributions():
+    both = low_rates.PARAMS, low_rates.PARAMS | {"theta": low_rates.PARAMS["theta"] + 0.05}
+    own = [jc.fit(low_rates.MODEL, low_rates.panel(), fixed=params) for params in both]
+    posterior = made.among(*both, model=own[0].model, rates=own[0].panel, filter=own[0].filter)
+    found, (one, other) = posterior.liftoff(stay=3).table, (fit.liftoff(stay=3).table for fit in own)
+    assert found["date"].equals(one["date"])
+    assert (other["cumulative"] - one["cumulative"]).max() > 0.1
+    np.testing.assert_allclose(found["cumulative"], (one["cumulative"] + other["cumulative"]) / 2, atol=0.02)
 
+
+def test_factors_are_drawn_beside_persistent_errors():
+    model, params = jc.Cascade(3, start="stationary", error_process="ar1"), TRUTH | {"rho_e": 0.9}
+    panel = dataclasses.replace(made.panel(), rates=made.panel().rates[:30])
+    run = made.among(params, params, model=model, rates=panel)._run
+    drawn = draw_factors(run.specification, run.thinned(1000), np.array([10, 11]), True, 0).reshape(1000, -1)
+    dense = Dense(model, panel, params)
+    mean, cov = dense.given(dense.factors[10:12].ravel())
+    white = np.linalg.solve(np.linalg.cholesky(cov), (drawn - mean).T)
+    assert np.abs(white.mean(axis=1)).max() < 4 / np.sqrt(1000)
+    np.testing.assert_allclose(np.cov(white), np.eye(6), atol=0.17)
+
+
+def test_what_has_no_bands_is_refused(posterior):
     with pytest.raises(jc.InputError, match="no lower bound"):
         posterior.shadow_bands()
-    with pytest.raises(jc.InputError, match=r"AR\(1\), by `rho_e`"):
-        require_white_errors(Persistent(1))
+    with pytest.raises(jc.InputError, match="no lower bound"):
+        posterior.liftoff()
     with pytest.raises(jc.InputError, match="`level` is 2"):
         posterior.decompose(level=2)

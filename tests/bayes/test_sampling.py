@@ -14,6 +14,7 @@ from jaxcascade.bayes.target import specify, target_of
 from jaxcascade.estimation.automatic import Automatic
 from jaxcascade.estimation.estimate import TWO_STEPS, Mode
 from tests.bayes import made
+from tests.cases import CASES
 from tests.low_rates import changed
 from tests.simulated import TRUTH
 
@@ -39,6 +40,7 @@ def midpoints(low, high, count):
     [
         ("cascade", {"sigma": (0.001, 0.1), "theta": (None, 0.5), "b": (2, None)}, {"sigma_e": "beta(0.1, 0.05)"}),
         ("a0-3c", {}, {}),  # with a partial correlation
+        ("afns", {}, {}),  # with means that are scaled by their precision
     ],
 )
 def test_the_jacobian_is_that_of_the_map_and_a_position_inverts_it(name, bounds, priors, zeros, x64):
@@ -47,8 +49,8 @@ def test_the_jacobian_is_that_of_the_map_and_a_position_inverts_it(name, bounds,
         {name: jc.Prior.parse(text) for name, text in priors.items()},
     )
     fixed = {model.names[-1]: 0.1} if not priors else {}
-    target = target_of(specify(model, zeros, Automatic(), bounds, fixed, given))
-    assert target.stretch.pulled_by.any() or target.transform.partial.any()
+    target = target_of(specify(model, zeros, Automatic(), bounds, fixed, given), np.full(len(model.names), 0.01))
+    assert target.stretch.pulled_by.any() or target.transform.partial.any() or target.means
     position = np.random.default_rng(0).normal(-1, 0.5, len(model.names) - len(fixed))
     values, log_det = jax.jit(lambda x: target.parameters(x))(position)
     slopes = jax.jit(jax.jacfwd(lambda x: target.parameters(x)[0][: len(position)]))(position)
@@ -79,6 +81,38 @@ def test_two_parameters_follow_their_quadrature_from_an_estimate_on_a_bound():
     assert (posterior.draws["b"] == TRUTH["b"]).all()
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_slow_speed_and_its_mean_follow_their_quadrature_down_the_funnel():
+    model, truth = jc.get_model("afns", 3), CASES["afns"][0] | {"sigma_e": 0.05, "kappa11": 0.05}
+    panel = jc.simulate_panel(model, truth, ["3m", "2y", "5y", "10y"], 120, freq="monthly")
+    fixed = {name: value for name, value in truth.items() if name not in ("kappa11", "theta1", "theta2", "theta3")}
+    priors = {"theta1": jc.Prior("normal", 0.05, 0.2), "kappa11": jc.Prior("lognormal", 0.03, 1.5)}
+    others = {name: jc.Prior("normal", truth[name], 1e-6) for name in ("theta2", "theta3")}
+    posterior = jc.sample(jc.fit(model, panel, fixed=fixed), 1500, priors=priors | others)
+    logs, means = midpoints(-9, 1, 50), midpoints(-0.5, 0.6, 220)
+    nodes = [-0.5, 0.05, 0.6]  # the log likelihood is quadratic in a mean
+    rows = [[jc.loglik(model, panel, truth | {"kappa11": k, "theta1": m}) for m in nodes] for k in np.exp(logs)]
+    llf = np.array([np.polyval(np.polyfit(nodes, row, 2), means) for row in rows])
+    weights = np.exp(logs) * priors["kappa11"].distribution().pdf(np.exp(logs))
+    density = np.exp(llf - llf.max()) * np.outer(weights, priors["theta1"].distribution().pdf(means))
+    assert_follows(posterior, "kappa11", np.exp(logs), density.sum(axis=1))
+    assert_follows(posterior, "theta1", means, density.sum(axis=0))
+    assert posterior.converged
+
+
+def test_a_tie_holds_in_every_draw_and_survives_saving(tmp_path):
+    result = jc.fit(made.MODEL, made.panel(), fixed={"theta": "theta_q - 0.02"}, initial=TRUTH)
+    jc.sample(result, **made.SHORT).save(tmp_path / "tied.npz")
+    posterior = jc.load(tmp_path / "tied.npz")
+    draws = posterior.draws
+    np.testing.assert_allclose(draws["theta"], draws["theta_q"] - 0.02, atol=1e-15)
+    assert "theta" not in posterior.priors
+    assert draws["theta_q"].std() == pytest.approx(
+        np.sqrt(result.cov_params("hessian")["theta_q"]["theta_q"]), rel=0.25
+    )
+
+
 class TwoSigns(jc.Model):
     """The mean is a function of m with two roots of different slopes, and m has no likelihood above `WALL`."""
 
@@ -103,7 +137,7 @@ WALL = 0.203
 
 
 @pytest.mark.slow
-def test_distant_modes_get_their_exact_weights_and_a_wall_is_reported():
+def test_distant_modes_get_their_exact_weights_and_a_stated_wall_is_no_divergence():
     model, fixed, prior = TwoSigns(1), {"sigma_e": 0.5}, jc.Prior("normal", 0.1, 0.3)
     panel = jc.simulate_panel(model, fixed | {"m": 0.2}, ["3m", "10y"], 60, freq="monthly")
     modes = [Mode(np.array([m, 0.5]), 0.0, True, 1) for m in (0.2, -0.4)]
@@ -117,7 +151,7 @@ def test_distant_modes_get_their_exact_weights_and_a_wall_is_reported():
     assert posterior.draws["m"].max() < WALL
     told = " ".join(map(str, posterior.warnings))
     assert "has 2 modes" in told
-    assert "no likelihood" in told
+    assert posterior.divergences == 0
     assert "sit in different modes" not in told
 
 
@@ -202,7 +236,7 @@ def test_a_fit_that_has_no_posterior_is_refused():
             "Only the direction",
         ),
         (fixing(TRUTH), {}, "nothing to sample"),
-        (fixing({"b": 4.5}), {"priors": {"b": "gamma(4, 1)"}}, "fixed b, so it takes no prior"),
+        (fixing({"b": 4.5}), {"priors": {"b": "gamma(4, 1)"}}, "fixed or tied b, so it takes no prior"),
     ]:
         with pytest.raises(jc.InputError, match=cause):
             jc.sample(given, **options)

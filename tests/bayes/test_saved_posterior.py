@@ -37,7 +37,7 @@ def test_the_first_format_still_opens_and_saves_as_it_was(tmp_path):
     ("name", "change", "cause"),
     [
         ("format", lambda _: 2, "newer format 2"),
-        ("rates", lambda x: x + 1, "not those that were sampled"),
+        ("rates", lambda x: x + 1, "do not match their hash"),
         ("draws", lambda x: x * np.nan, "draws is not finite"),
         ("draws", lambda x: -x, "kappa1 are outside"),
         ("draws", lambda x: x[:, :3], "too few draws"),
@@ -85,7 +85,7 @@ def test_the_commands_sample_save_and_take_their_bands_from_the_file(tmp_path, c
     assert pd.read_csv("draws.csv")["b"].tolist() == pytest.approx(wanted.draws["b"].tolist())
     for arguments, cause in [
         (["premia", "posterior.npz", "--factors", 2], "does not take --factors"),
-        (["shadow", "posterior.npz", "--threshold", 1], "does not take --threshold"),
+        (["shadow", "posterior.npz", "--no-bands"], "does not take --no-bands"),
         (["shadow", "posterior.npz"], "no lower bound"),
         (["sample", "posterior.npz"], "not a single fit"),
         (["sample", "run.npz", "--prior", "b=2"], "cannot be read"),
@@ -104,3 +104,4 @@ def test_the_shadow_command_takes_a_posterior(tmp_path, capsys, monkeypatch):
     assert status == 0
     assert "smoothed shadow rate, in percent, with a 90% band" in out
     assert f"{posterior.shadow_bands(0.9, smoothed=True)['lower'].iloc[-1]:.4f}" in out
+    assert posterior.liftoff().facts["Half of the paths"] in out

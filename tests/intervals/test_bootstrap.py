@@ -9,6 +9,7 @@ from jaxcascade import reference
 from jaxcascade.estimation.sample import sample_of
 from jaxcascade.intervals.resampling import resampler
 from jaxcascade.intervals.targets import find_targets
+from tests.cases import complete
 from tests.simulated import TRUTH
 
 VALUES = np.array([TRUTH[name] for name in jc.Cascade(3).names])
@@ -77,6 +78,21 @@ def test_other_filters_and_starts_agree_with_their_standard_errors(name, zeros, 
     plain = result.conf_int(of=["sigma", "sigma_e"])
     found = result.conf_int(method="bootstrap", of=["sigma", "sigma_e"], draws=200, resample="simulate")
     assert (found.sub(plain).abs().max(axis=1) < 0.2 * (plain["upper"] - plain["lower"])).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+@pytest.mark.parametrize(("name", "of"), [("jsz", ["lambda1", "sigma11"]), ("essentially-affine", [])])
+def test_a_fit_with_observed_factors_agrees_with_its_standard_errors(name, of):
+    model = jc.get_model(name, 3)
+    truth = complete(model) | {"sigma_e": 0.03}
+    panel = jc.simulate_panel(model, truth, ["6m", "1y", "2y", "3y", "5y", "7y", "10y"], 360, freq="monthly")
+    result, of = jc.fit(model, panel, initial=None if name == "jsz" else truth), [*of, "sigma_e"]
+    assert result.filter in ("portfolios", "chen-scott")
+    plain = result.conf_int(of=of)
+    for options in ({"method": "profile"}, {"method": "bootstrap", "draws": 200, "resample": "simulate"}):
+        found = result.conf_int(of=of, **options)
+        assert (found.sub(plain).abs().max(axis=1) < 0.25 * (plain["upper"] - plain["lower"])).all()
 
 
 def test_quantities_from_the_stationary_start_share_one_fit_and_so_one_set_of_refits(fitted):

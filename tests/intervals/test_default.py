@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import jaxcascade as jc
+from benchmarks.coverage import STUDIES, panels
 from jaxcascade.analysis.wald_intervals import wald_intervals
 from jaxcascade.estimation.inference import Information
 from jaxcascade.stats.hac import persistence_lags
@@ -117,3 +118,14 @@ def test_a_function_of_the_parameters_gets_the_delta_method(fitted):
 def test_bad_options_are_named(fitted, options, message):
     with pytest.raises(jc.InputError, match=message):
         fitted.conf_int(**options)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+def test_a_shock_that_is_estimated_at_zero_has_an_interval_that_holds_its_profiles():
+    study = STUDIES["cascade-affine"]
+    result = jc.fit(study.model, panels(study, 1000, 0)[1], initial=study.truth)
+    assert abs(result.params["l33"]) < 1e-4
+    found, profiled = result.conf_int().loc["l33"], result.conf_int(method="profile", of="l33").loc["l33"]
+    assert found["lower"] == 0
+    assert profiled["upper"] < found["upper"] < 1.4 * profiled["upper"]

@@ -81,8 +81,15 @@ def test_a_bad_tie_is_named(zeros, model, fixed, message):
         jc.fit(model, zeros, fixed=fixed)
 
 
+def test_the_objective_leaves_out_a_tied_parameter(zeros):
+    objective = jc.objective(jc.Cascade(3), zeros, fixed={"theta": "theta_q - 0.01"})
+    assert "theta" not in objective.names
+    wanted = jc.loglik(jc.Cascade(3), zeros, TRUTH | {"theta": TRUTH["theta_q"] - 0.01})
+    assert objective(objective.unconstrain(TRUTH)) == pytest.approx(wanted, abs=1e-6)
+
+
 def test_calls_that_take_no_tie_refuse_it(zeros):
-    for call in (jc.objective, jc.sweep, jc.backtest):
+    for call in (jc.sweep, jc.backtest):
         with pytest.raises(jc.InputError, match="tie"):
             call(jc.Cascade(3), zeros, fixed={"theta": "theta_q"})
 

@@ -12,6 +12,7 @@ import jaxcascade as jc
 from jaxcascade import reference
 from jaxcascade.estimation.portfolios.history import by_cell
 from jaxcascade.stats.bias_correction import largest_root
+from tests.cases import complete
 from tests.portfolios import JSZ, TRUTH, WEIGHTS, curves, inflation
 from tests.simulated import with_holes
 
@@ -212,3 +213,17 @@ def test_what_cannot_be_estimated_is_refused(settings, options, message):
     given = {"weights": WEIGHTS} if "macro" in options else {}
     with pytest.raises(jc.InputError, match=message):
         jc.fit(jc.get_model("jsz", **given, **settings), curves(), **options)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+def test_a_tie_gives_the_repeated_roots_fit_and_a_tight_prior_the_fixed_one():
+    model = jc.get_model("jsz", 3)
+    truth = complete(model) | {"sigma_e": 0.03}
+    panel = jc.simulate_panel(model, truth, ["6m", "1y", "2y", "3y", "5y", "7y", "10y"], 360, freq="monthly")
+    tied = jc.fit(model, panel, fixed={"lambda3": "lambda2"})
+    assert tied.llf == pytest.approx(jc.fit(jc.get_model("jsz", 3, repeated_root=True), panel).llf, abs=0.01)
+    near = jc.fit(model, panel, priors={"phi11": "normal(0.8, 0.00001)"})
+    assert near.llf == pytest.approx(jc.fit(model, panel, fixed={"phi11": 0.8}).llf, abs=0.01)
+    with pytest.raises(jc.InputError, match="takes no `priors`"):
+        jc.fit(jc.get_model("jsz", 3, bias_correction=True), panel, priors={"phi11": "normal(0.8, 0.1)"})

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import jaxcascade as jc
+from jaxcascade import reference
 from jaxcascade.data.observations import observing
 from jaxcascade.io.records import model_from_record, model_record
 from tests.cases import CASES, complete, factors_of
@@ -50,6 +51,25 @@ def test_the_likelihood_is_the_joint_normal_density(data, options, request):
     panel = request.getfixturevalue(data)
     for params in (PARAMS, PARAMS | {"rho_e": -0.4}, PARAMS | {"rho_e": 0.99}):
         assert_allclose(jc.loglik(MODEL, panel, params, **options), Dense(MODEL, panel, params).loglik(3), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "quote", "filter"),
+    [
+        ("cascade", "libor-swap", "unscented"),
+        ("a0", "zero", "kalman"),
+        pytest.param("q", "zero", "extended", marks=slow),
+        pytest.param("cascade", "libor-swap", "iterated", marks=slow),
+        pytest.param("an", "zero", "kalman", marks=slow),
+        pytest.param("essentially-affine", "zero", "kalman", marks=slow),
+    ],
+)
+def test_the_likelihood_is_the_numpy_twins(name, quote, filter):
+    model = jc.get_model(name, 3, error_process="ar1")
+    params = {x: value for x, value in (complete(model) | {"sigma_e": 0.05, "rho_e": 0.6}).items() if x in model.names}
+    panel = with_holes(jc.simulate_panel(model, params, LABELS, 30, quote=quote, filter=filter))
+    twin = reference.loglik(3, panel, params, filter, model=name, error_process="ar1")
+    assert_allclose(jc.loglik(model, panel, params, filter=filter), twin, rtol=1e-7)
 
 
 def test_the_likelihood_is_that_of_statsmodels(holed):

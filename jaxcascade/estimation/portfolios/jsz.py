@@ -43,7 +43,8 @@ def estimate_jsz(
         )
     task = _task(strategy, model, history, bounds, fixed)
     space = task.search.space
-    given = {name: value for name, value, held in zip(space.names, space.least, space.fixed, strict=True) if held}
+    is_given = space.fixed & ~space.tied
+    given = {name: value for name, value, held in zip(space.names, space.least, is_given, strict=True) if held}
     if model.bias_correction:
         _require_free_dynamics(model, [*given, *(bounds or {})])
     strategy.progress("Compiling", 0, 1)
@@ -51,7 +52,7 @@ def estimate_jsz(
     strategy.workers.submit(task.likelihood.compile_evaluation, space.point(dict.fromkeys(space.names, 1.0)))
 
     section = CrossSection(history, strategy.panel.dt)
-    is_complete = (given | own).keys() == set(model.names) and starts is None
+    is_complete = (given | own).keys() == set(model.names) and starts is None and not space.tied.any()
     count = 0 if is_complete else int(starts or _STARTS)
     minima = section.search(count, strategy.seed)[:_MOST_MODES] if count else []
     near = [one for one in minima if section.freedom * np.log(one.squares / minima[0].squares) / 2 < _MARGIN]

@@ -51,7 +51,11 @@ class CascadeAffine(Model):
             Parameter("s", "log ratio of the fastest factor's own volatility to sigma", unit=1.0, limits=(-20, 20)),
             *(
                 Parameter(
-                    f"l{i}{j}", f"loading of {_SHAPES[i - 1]} on common shock {j}", unit=0.01, at_least="not needed"
+                    f"l{i}{j}",
+                    f"loading of {_SHAPES[i - 1]} on common shock {j}",
+                    unit=0.01,
+                    at_least="not needed",
+                    squared=(i, j) == (3, 3),
                 )
                 for i, j in _LOWER
             ),

@@ -33,6 +33,8 @@ class _LatentNelsonSiegel(Autoregression):
 
     factors: int = eqx.field(static=True, default=3)
 
+    mean_stem: eqx.AbstractClassVar[str]
+
     def __check_init__(self) -> None:
         self.require_three_factors()
 
@@ -58,8 +60,13 @@ class _LatentNelsonSiegel(Autoregression):
         phi *= stable / max(np.abs(np.linalg.eigvals(phi)).max(), stable)
         return {"decay": decay} | self.from_regression(mean, phi, root, scales.dt)
 
-    def means(self, stem: str) -> list[Parameter]:
-        return [Parameter(f"{stem}{i}", f"long-run mean of factor {i}", unit=0.1) for i in self.indices]
+    @property
+    def long_run_means(self) -> list[str]:
+        return [f"{self.mean_stem}{i}" for i in self.indices]
+
+    def means(self) -> list[Parameter]:
+        names = enumerate(self.long_run_means, 1)
+        return [Parameter(name, f"long-run mean of factor {i}", unit=0.1) for i, name in names]
 
 
 @final
@@ -67,6 +74,7 @@ class DynamicNelsonSiegel(_LatentNelsonSiegel):
     """x′ − mu = phi (x − mu) + sigma ξ, under Nelson–Siegel loadings."""
 
     name: ClassVar[str] = "dns"
+    mean_stem: ClassVar[str] = "mu"
     description: ClassVar[str] = "Dynamic Nelson–Siegel by the Kalman filter (Diebold, Rudebusch and Aruoba 2006)"
     has_q_measure: ClassVar[bool] = False
     units: ClassVar[str] = "Factors are in decimals; phi and sigma are per date."
@@ -78,7 +86,7 @@ class DynamicNelsonSiegel(_LatentNelsonSiegel):
             Parameter(f"phi{i}{j}", f"loading of factor {i} on factor {j} a step before", **domain)
             for i, j in self.lag_cells
         ]
-        return (DECAY, *self.means("mu"), *lags, *self.shock_parameters("a step"))
+        return (DECAY, *self.means(), *lags, *self.shock_parameters("a step"))
 
     def dynamics(self, params: Params, dt: float) -> LinearDynamics:
         mean, phi, root = self.vector(params, "mu"), self.matrix(params, "phi"), self.matrix(params, "sigma")
@@ -118,6 +126,7 @@ class ArbitrageFreeNelsonSiegel(_LatentNelsonSiegel):
     process: str = eqx.field(static=True, default="ar", kw_only=True)
 
     name: ClassVar[str] = "afns"
+    mean_stem: ClassVar[str] = "theta"
     description: ClassVar[str] = "Arbitrage-free Nelson–Siegel (Christensen, Diebold and Rudebusch 2011)"
 
     @property
@@ -128,7 +137,7 @@ class ArbitrageFreeNelsonSiegel(_LatentNelsonSiegel):
             else speed(f"kappa{i}{j}", f"speed of factor {i} under P")
             for i, j in self.lag_cells
         ]
-        means = self.means("theta")
+        means = self.means()
         if self.process == "ar":
             means = [dataclasses.replace(mean, reverts_at=pull.name) for mean, pull in zip(means, pulls, strict=True)]
         return (DECAY, *means, *pulls, *self.shock_parameters("a year"))
