@@ -20,6 +20,8 @@ from .data.sources.fetching import fetch as fetch
 from .data.splicing import splice_short_rate as splice_short_rate
 from .data.surveys.forecasts import Surveys as Surveys
 from .data.surveys.reader import read_surveys as read_surveys
+from .data.volatilities.quotes import Volatilities as Volatilities
+from .data.volatilities.reader import read_volatilities as read_volatilities
 from .errors import BoundWarning as BoundWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import CredibilityWarning as CredibilityWarning
@@ -41,6 +43,7 @@ from .models import Cascade as Cascade
 from .models import Model as Model
 from .models import Parameter as Parameter
 from .models import get_model as get_model
+from .options.value import OptionValue as OptionValue
 from .report.writing import write_report as write_report
 from .results.applying import AppliedResult as AppliedResult
 from .results.comparison import Comparison as Comparison
@@ -54,6 +57,8 @@ from .results.loading import load as load
 from .results.result import FitResult as FitResult
 from .results.side_by_side import SideBySide as SideBySide
 from .results.side_by_side import tabulate as tabulate
+from .results.volatility.result import VolatilityResult as VolatilityResult
+from .results.volatility.result import fit_volatility as fit_volatility
 from .returns.excess_returns import excess_returns as excess_returns
 from .returns.expectations import regress_expectations as regress_expectations
 from .returns.factor_evidence import compare_factors as compare_factors
@@ -65,5 +70,7 @@ from .shadow.liftoff import LiftOff as LiftOff
 from .sweeps.batch import loglik_batch as loglik_batch
 from .sweeps.result import SweepResult as SweepResult
 from .sweeps.sweeping import sweep as sweep
+from .volatility.comparison import compare_variances as compare_variances
+from .volatility.simulation import simulate_volatilities as simulate_volatilities
 
 __version__: str

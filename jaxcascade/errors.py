@@ -75,9 +75,9 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
-def warn_once_each(notes: Iterable[JaxcascadeWarning]) -> list[str]:
-    """Issue each distinct warning, as from the user's call two levels up. Return their texts."""
+def warn_once_each(notes: Iterable[JaxcascadeWarning], stacklevel: int = 4) -> list[str]:
+    """Issue each distinct warning, by default as from the user's call two levels up. Return their texts."""
     distinct = {str(note): note for note in notes}
     for note in distinct.values():
-        warnings.warn(note, stacklevel=4)
+        warnings.warn(note, stacklevel=stacklevel)
     return list(distinct)

@@ -14,7 +14,7 @@ import pytest
 import jaxcascade as jc
 from jaxcascade import kernels, plots
 from jaxcascade.returns.findings import Findings
-from tests import low_rates
+from tests import low_rates, swaptions
 from tests.simulated import TRUTH
 
 PUBLIC = {
@@ -26,7 +26,7 @@ PUBLIC = {
 WITH_PUBLIC_METHODS = (
     jc.Posterior,
     *(jc.Panel, jc.FitResult, jc.BacktestResult, jc.SweepResult, jc.CurveResult, jc.Comparison),
-    jc.SideBySide,
+    *(jc.SideBySide, jc.VolatilityResult, jc.OptionValue),
     *(jc.Forecast, jc.Scenarios, jc.Curve, jc.Objective, jc.AppliedResult, Findings, jc.LiftOff, jc.ShadowComparison),
 )
 PUBLIC |= {
@@ -57,6 +57,8 @@ def given(zeros):
         "test": lambda: jc.backtest(model, zeros, refit="never", horizons=[1, 4]),
         "curves": lambda: jc.fit_curves("nelson-siegel", flat_bonds()),
         "posterior": lambda: jc.sample(jc.fit(model, zeros), 100, 2, warmup=100, stationary=True),
+        "volatilities": swaptions.quotes,
+        "volatility": swaptions.fitted,
         "bounded": low_rates.fitted,
         "compared": low_rates.compared,
         "runs": lambda: jc.sweep(model, zeros, factors=[2, 3], windows=jc.expanding(150, 10)),
@@ -79,7 +81,9 @@ def test_a_public_call_documents_its_arguments_its_result_and_an_example(name):
     doc, signature = inspect.getdoc(CALLS[name]) or "", inspect.signature(CALLS[name])
     described = {word for names in re.findall(r"^    ([\w*, ]+):", doc, re.M) for word in re.findall(r"\w+", names)}
     arguments = [x for x in signature.parameters if x != "self"]
-    is_feature = name.startswith(("FitResult.", "AppliedResult."))  # whose first argument is the result itself
+    is_feature = name.startswith(
+        ("FitResult.", "AppliedResult.", "VolatilityResult.")
+    )  # whose first argument is the result itself
     assert set(arguments[is_feature and arguments[:1] == ["result"] :]) <= described
     assert ("Returns:" in doc or "Yields:" in doc) != (signature.return_annotation is None)
     assert "Example:\n    >>>" in doc

@@ -95,7 +95,7 @@ def with_squares(
         return ends
     errors = pd.Series(np.sqrt(np.diag(regular.covariance(*covariance))), values.index)
     estimates = values.where(~replaced, values**2)
-    centres = estimates + np.where(replaced, 0, regular.newton_step())
+    centres = estimates + np.where(replaced, 0, regular.influence(regular.scores.sum(axis=0)))
     centres = centres.where([x.allows(centre) for x, centre in zip(parameters, centres, strict=True)], estimates)
     lower, upper = wald_intervals(parameters, centres, errors, alpha).T
     made = np.column_stack([np.minimum(lower, estimates), np.maximum(upper, estimates)])

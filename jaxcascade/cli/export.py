@@ -17,18 +17,19 @@ TABLES = (
 
 
 def export(
-    file: Annotated[Path, typer.Argument(metavar="SAVED", help="What `fit`, `sample`, `backtest` or `sweep` saved.")],
+    file: Annotated[Path, typer.Argument(metavar="SAVED", help="What any command saved with --out.")],
     out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .tex.")],
     table: Annotated[
         str | None,
         typer.Option(
             help=f"A fit has {', '.join(TABLES)}; and with a lower bound, shadow_rate and liftoff. A posterior has "
-            "summary, priors, modes, draws and notes. By default a workbook gets all, and other files the first."
+            "summary, priors, modes, draws and notes. A fit of volatilities has params, accuracy, series, "
+            "variances, quotes, fitted, resid and notes. By default a workbook gets all, and other files the first."
         ),
     ] = None,
     model: OwnModels = None,
 ) -> None:
-    """Write the tables of a saved result, posterior, backtest or sweep as CSV, Excel or LaTeX."""
+    """Write the tables of a saved fit, posterior, backtest or sweep as CSV, Excel or LaTeX."""
     import jaxcascade as jc
 
     check_not_input(out, [file])

@@ -1,22 +1,16 @@
 """`jaxcascade intervals` and `jaxcascade wald`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from jaxcascade.cli import options
+from jaxcascade.cli import options, pictures
 from jaxcascade.cli.cache import enable_cache
 from jaxcascade.cli.model_choice import OwnModels
 from jaxcascade.cli.output import check_not_input, print_json
 from jaxcascade.cli.saved_fit import SavedFit, load_fit
 from jaxcascade.errors import InputError, printable, require_share
-from jaxcascade.files import check_writable, replacing
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_PICTURES = (".png", ".svg", ".pdf")
 
 
 def intervals(
@@ -39,18 +33,18 @@ def intervals(
     """Print confidence intervals from a saved fit: by its standard errors, its profile likelihood or the bootstrap."""
     import pandas as pd
 
+    import jaxcascade as jc
     from jaxcascade.io.tables import as_text, check_table_path, export_table
 
     require_share("--level", level)
-    names = None if of is None else [name.strip() for name in of.split(",")]
+    names = options.parse_list(of)
     if out is not None:
         check_not_input(out, [file])
         check_table_path(out)
     if plot is not None:
-        if method != "profile" or len(names or ()) != 1 or plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"--plot needs --method profile, one name in --of, and a file of {', '.join(_PICTURES)}.")
-        check_not_input(plot, [file])
-        check_writable(plot)
+        if method != "profile" or len(names or ()) != 1:
+            raise InputError("--plot needs --method profile, and one name in --of.")
+        pictures.check_picture_path(plot, [file])
     result = load_fit(file, model)
     enable_cache()
     if plot is None:
@@ -60,7 +54,7 @@ def intervals(
     else:
         traced = result.profile(names, 1 - level, progress=not quiet)
         table, notes = pd.DataFrame([traced.attrs], names)[["lower", "upper"]], traced.attrs["notes"]
-        _draw(traced, plot)
+        pictures.draw(plot, jc.plots.profile, traced)
     table = table.rename_axis("quantity")
     if out is not None:
         export_table(table, out)
@@ -86,14 +80,3 @@ def wald(
         print_json({}, restrictions=restrictions, statistic=statistic, df=count, p=p, covariance=kind)
     else:
         print(f"{printable(restrictions)}\nWald statistic {statistic:.4g}, df {count}, p {p:.4g}. Covariance: {kind}.")
-
-
-def _draw(traced: "pd.DataFrame", path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from jaxcascade import plots
-
-    figure = Figure((7.2, 3.8), layout="constrained")
-    plots.profile(traced, ax=figure.add_subplot())
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)

@@ -21,6 +21,7 @@ from jaxcascade.cli.fit import fit
 from jaxcascade.cli.forecast import forecast
 from jaxcascade.cli.intervals import intervals, wald
 from jaxcascade.cli.models import models
+from jaxcascade.cli.option import option
 from jaxcascade.cli.premia import premia
 from jaxcascade.cli.replicate import replicate
 from jaxcascade.cli.report import report
@@ -32,12 +33,13 @@ from jaxcascade.cli.streams import BAD_INPUT, guarded_streams, reserve_descripto
 from jaxcascade.cli.sweep import sweep
 from jaxcascade.cli.tabulate import tabulate
 from jaxcascade.cli.update import update
+from jaxcascade.cli.volatility import returns, volatility
 from jaxcascade.errors import InputError, printable
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     *(show, fetch, models, fit, update, apply, sweep, sample),
-    *(intervals, wald, curve, premia, shadow, forecast, simulate),
+    *(intervals, wald, curve, premia, shadow, forecast, simulate, option, volatility, returns),
     *(backtest, compare, tabulate, replicate, report, export, demo),
 ):
     app.command()(command)

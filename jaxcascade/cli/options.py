@@ -99,6 +99,10 @@ def _listed(option: str, value: Any) -> Any:
     return value
 
 
+def parse_list(text: str | None) -> list[str] | None:
+    return None if text is None else [part.strip() for part in text.split(",")]
+
+
 def parse_pairs(flag: str, texts: list[str] | None, example: str) -> dict[str, str]:
     """Parse texts that each hold NAME=VALUE, or several separated by commas. A value may be a list."""
     pairs: dict[str, str] = {}

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from jaxcascade.bayes.posterior import Posterior
     from jaxcascade.forecasting.backtest_result import BacktestResult
     from jaxcascade.results.result import FitResult
+    from jaxcascade.results.volatility.result import VolatilityResult
 
 
 def print_json(tables: Mapping[str, "pd.DataFrame"], **facts: Any) -> None:
@@ -38,7 +39,7 @@ def check_not_input(out: Path, inputs: Iterable[Path]) -> None:
                 raise InputError(f"--out would replace {file}, which this command reads. Choose another name.")
 
 
-def save_or_rescue(result: "FitResult | BacktestResult | Posterior", out: Path) -> None:
+def save_or_rescue(result: "FitResult | BacktestResult | Posterior | VolatilityResult", out: Path) -> None:
     """Save the result. If the disk is full or the folder gone, save elsewhere, and say where in the error."""
     try:
         result.save(out)

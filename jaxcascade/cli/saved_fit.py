@@ -51,14 +51,14 @@ def load_posterior(files: Sequence[Path], model: list[str] | None, unfit: Mappin
 
 def maturity_list(text: str | None) -> list[float | str] | None:
     """Parse a comma-separated list of years or labels."""
+    return None if text is None else list(map(years_or_label, text.split(",")))
 
-    def one(item: str) -> float | str:
-        try:
-            return float(item)
-        except ValueError:
-            return item.strip()
 
-    return None if text is None else [one(item) for item in text.split(",")]
+def years_or_label(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()
 
 
 def titles_of(files: list[Path]) -> list[str]:

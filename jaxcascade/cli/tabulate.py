@@ -51,8 +51,8 @@ def tabulate(
         lags=lags,
         stars=stars,
         digits=digits,
-        parameters=_listed(parameters),
-        statistics=[] if statistics == "none" else _listed(statistics),
+        parameters=options.parse_list(parameters),
+        statistics=[] if statistics == "none" else options.parse_list(statistics),
     )
     for path in sorted(suffixes, key=lambda path: suffixes[path] != ".tex"):  # a bad label then writes nothing
         if suffixes[path] == ".tex":
@@ -74,7 +74,3 @@ def _titles(files: list[Path], names: list[str] | None) -> list[str]:
     if len(set(titles)) < len(titles):
         raise InputError(f"A {'--name is given' if names else 'file is named'} twice. Give each once.")
     return titles
-
-
-def _listed(text: str | None) -> list[str] | None:
-    return None if text is None else [part.strip() for part in text.split(",")]

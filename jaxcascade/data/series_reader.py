@@ -71,7 +71,7 @@ def read_series(
     rules, notes, marks = date_rules(date_order, date_origin), Notes(), texts_of(where) or []
     series = collections.defaultdict(list)
     for name, grids in grids_of(source, "series", sheet, encoding, notes):
-        for one in (one for table in _tables(name, grids, rules, notes) for one in _by_key(table, marks)):
+        for one in _in_any(name, grids, rules, notes, marks):
             series[one.label].append(Described(one, Meaning()))
     chosen = {label: series[label] for label in _labels(list(series), texts_of(columns))}
     require_within("series", len(chosen), "The table")
@@ -89,17 +89,22 @@ def read_series(
     return frame
 
 
-def _tables(name: str, grids: list[Grid], rules: DateRules, notes: Notes) -> list[list[Series]]:
-    """Return the columns of each table that has dates. Sheets of remarks are passed over."""
+def numeric_series(grid: Grid, rules: DateRules, notes: Notes, marks: list[str]) -> list[Series]:
+    """Return the numeric series of each of a grid's tables, or raise `NoTable`."""
+    return [one for table in find_tables(grid, rules, notes, may_be_long=False) for one in _by_key(table.series, marks)]
+
+
+def _in_any(name: str, grids: list[Grid], rules: DateRules, notes: Notes, marks: list[str]) -> list[Series]:
+    """Return the series of each grid that has dates. Sheets of remarks are passed over."""
     tables, reason = [], f"{name} is empty. Download or save it again."
     for grid in filter(len, grids):
         try:
-            tables += [table.series for table in find_tables(grid, rules, notes, may_be_long=False)]
+            tables.append(numeric_series(grid, rules, notes, marks))
         except NoTable as error:
             reason = str(error)
     if not tables:
         raise InputError(reason.replace("rates", "numbers").replace("maturity", "series"))
-    return tables
+    return [one for table in tables for one in table]
 
 
 def _by_key(table: list[Series], marks: list[str]) -> list[Series]:

@@ -140,10 +140,10 @@ class Information:
         )
         return found if found.is_concave() else None
 
-    def newton_step(self) -> np.ndarray:
-        """Compute the change in the parameters that a Newton step in the identified directions would make."""
+    def influence(self, scores: np.ndarray) -> np.ndarray:
+        """Compute the change in the parameters that a Newton step on each of these scores makes, where identified."""
         axes, curvatures, _ = self.directions()
-        return self.jacobian @ axes @ (self.scores.sum(axis=0) @ axes / curvatures)
+        return scores @ axes / curvatures @ (self.jacobian @ axes).T
 
     def _single_date_information(self) -> np.ndarray:
         if self.single is None or not (single := self.single & ~self.held).any():

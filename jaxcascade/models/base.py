@@ -36,6 +36,7 @@ from jaxcascade.models.surveys import bounded_survey_rows, survey_parameters, su
 from jaxcascade.pricing.bonds import Bonds, as_bonds
 from jaxcascade.pricing.lower_bound import EDGES, BoundedBonds, Floor, Shadow, shadow_in_cells
 from jaxcascade.pricing.quotes import Quotes
+from jaxcascade.pricing.variance_cascade import VarianceCascade
 from jaxcascade.statespace.dynamics import Dynamics
 from jaxcascade.statespace.observations import Leading
 from jaxcascade.statespace.padding import confine
@@ -163,6 +164,10 @@ class Model(SearchHints, Paddable):
 
     def measures(self, params: Params, dt: float) -> Measures | None:
         """Return the dynamics under P and Q. If None, those of a Gaussian affine model are inferred from prices."""
+        return None
+
+    def variance_cascade(self, params: Params) -> VarianceCascade | None:
+        """Return the law of the last factors, if they are a cascade of variances. Options then need no simulation."""
         return None
 
     def conditions(self, params: Params, dt: float) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from jaxcascade.plots.profiles import profile
 from jaxcascade.plots.shadow import liftoff, liftoff_history, shadow_rate, shadow_rates
 from jaxcascade.plots.sweeps import chosen_factors, criterion, estimates
 from jaxcascade.plots.term_premia import premia, premium_history
+from jaxcascade.plots.volatilities import variances, volatility_surface
 
 __all__ = [
     "chosen_factors",
@@ -41,4 +42,6 @@ __all__ = [
     "shadow_rate",
     "shadow_rates",
     "surveys",
+    "variances",
+    "volatility_surface",
 ]

@@ -117,7 +117,7 @@ def bounded_physical_bonds(measures: Measures, cells: Shadow, dt: float) -> Bond
     return repriced(cells, price, law, jnp.asarray(measures.short_rate), dt).above(measures.floor)
 
 
-def mean_maps(law: Law, horizons: np.ndarray, dt: float) -> Float[Array, "horizons factors factors+1"]:
+def mean_maps(law: Law, horizons: Any, dt: float) -> Float[Array, "horizons factors factors+1"]:
     """Compute the matrices that map (x, 1) to the expected factors at each horizon, interpolating between steps."""
     drift, reversion = law.drift_and_reversion(dt)
     n = len(drift)

@@ -55,6 +55,11 @@ def start_paths(start: GaussianStep, key: UInt64[Array, " 2"], numbers: UInt64[A
     return PathState(numbers, step, start.shocks(normals(key, numbers, step, len(start.root))), jnp.zeros(len(numbers)))
 
 
+def next_state(setup: PathSetup, now: PathState) -> PathState:
+    states = setup.step.draw_paths(now.states, normals(setup.key, now.numbers, now.step + 1, len(now.states)))
+    return PathState(now.numbers, now.step + 1, states, now.log_discounts + setup.bill.along_paths(now.states)[0])
+
+
 def advance_paths(
     setup: PathSetup, state: PathState
 ) -> tuple[PathState, Float[Array, "length maturities paths"], Float[Array, "length paths"]]:
@@ -64,11 +69,8 @@ def advance_paths(
     """
 
     def advance(now: PathState, _: None) -> tuple[PathState, tuple[Array, Array]]:
-        draws = normals(setup.key, now.numbers, now.step + 1, len(now.states))
-        states = setup.step.draw_paths(now.states, draws)
-        log_discounts = now.log_discounts + setup.bill.along_paths(now.states)[0]
         rates = setup.to_rates[:, None] * setup.bonds.along_paths(now.states)
-        return PathState(now.numbers, now.step + 1, states, log_discounts), (rates, now.log_discounts)
+        return next_state(setup, now), (rates, now.log_discounts)
 
     state, (rates, log_discounts) = lax.scan(advance, state, length=setup.length)
     return state, rates, jnp.exp(log_discounts)  # inside the loop it would not be vectorised

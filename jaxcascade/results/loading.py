@@ -14,13 +14,17 @@ from jaxcascade.io.archive import any_record, open_archive
 from jaxcascade.io.records import DamageError, Own, own_models
 from jaxcascade.results.result import FitResult
 from jaxcascade.results.saving import decode_result
+from jaxcascade.results.volatility import saving as volatility_saving
+from jaxcascade.results.volatility.result import VolatilityResult
 from jaxcascade.sweeps.records import spec_from_record
 from jaxcascade.sweeps.result import SweepResult
 from jaxcascade.sweeps.run import Resources
 from jaxcascade.sweeps.store import SweepStore, connect, is_store, read_record
 
 
-def load(path: PathLike, *, model: Own = None) -> FitResult | BacktestResult | SweepResult | Posterior:
+def load(
+    path: PathLike, *, model: Own = None
+) -> FitResult | VolatilityResult | BacktestResult | SweepResult | Posterior:
     """Open a saved result, backtest or posterior, or a sweep's store even while it runs. Nothing is fitted or run.
 
     Args:
@@ -28,7 +32,7 @@ def load(path: PathLike, *, model: Own = None) -> FitResult | BacktestResult | S
         model: For a model of your own: that model, its class, or a list that holds it, since no file holds code.
 
     Returns:
-        A `FitResult`, `BacktestResult`, `Posterior` or `SweepResult`, whichever the file holds.
+        A `FitResult`, `VolatilityResult`, `BacktestResult`, `Posterior` or `SweepResult`, whichever the file holds.
 
     Example:
         >>> result.save("fit.npz")
@@ -43,6 +47,8 @@ def load(path: PathLike, *, model: Own = None) -> FitResult | BacktestResult | S
             kind = any_record(arrays).get("kind")
             if kind == posterior_saving.KIND:
                 return Posterior(posterior_saving.decode_run(path, arrays, model))
+            if kind == volatility_saving.KIND:
+                return VolatilityResult(*volatility_saving.decode_volatility(path, arrays, model))
             if kind == backtest_saving.KIND:
                 return BacktestResult(**vars(backtest_saving.decode_backtest(path, arrays)))
             return decode_result(path, arrays, model, FitResult)

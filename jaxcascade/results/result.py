@@ -6,17 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcascade.analysis.fitted import FittedModel, Reported
+from jaxcascade.analysis.fitted import FittedModel
 from jaxcascade.curves import curve as curves
 from jaxcascade.curves import valuation
 from jaxcascade.errors import JaxcascadeWarning
-from jaxcascade.estimation.inference import COVARIANCES
 from jaxcascade.files import PathLike
 from jaxcascade.forecasting import forecast as forecasts
 from jaxcascade.forecasting.backtest_result import BacktestResult
 from jaxcascade.intervals import confidence, hypotheses
 from jaxcascade.io.tables import export_chosen
 from jaxcascade.markup import Summary
+from jaxcascade.options import calls as option_calls
+from jaxcascade.options.market import market_of
 from jaxcascade.premia import decomposition as premia
 from jaxcascade.premia import implications, moves, policy
 from jaxcascade.results import applying, briefing, updating, views
@@ -69,6 +70,12 @@ class FitResult(FittedModel):
     apply = applying.apply
     simulate = scenarios.simulate
     price = valuation.price
+
+    swaption = option_calls.swaption
+    cap = option_calls.cap
+    floor = option_calls.floor
+    bond_option = option_calls.bond_option
+    _market = market_of
 
     def in_sample(
         self, horizons: int | Iterable[int] = 1, *, start: Any = None, point: str = "state"
@@ -151,10 +158,7 @@ class FitResult(FittedModel):
             >>> jc.load("fit.npz").llf == result.llf
             True
         """
-        covariances = {kind: self.cov_params(kind).to_numpy() for kind in COVARIANCES}
-        lives = self.half_lives.to_numpy()
-        reported = Reported(self.version, covariances, self.hac_lags, self.unidentified, lives, self.warnings)
-        save(path, self.model, self.panel, self.estimate, self.fit_options, reported)
+        save(path, self, self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the result to plain values for JSON.

@@ -20,7 +20,7 @@ from jaxcascade.data import Panel
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.coordinates import declared_limits
 from jaxcascade.estimation.estimate import MAXIMUM_LIKELIHOOD, POSTERIOR_MODE, TWO_STEPS, Estimate, Mode
-from jaxcascade.estimation.inference import Influence, Information
+from jaxcascade.estimation.inference import COVARIANCES, Influence, Information
 from jaxcascade.files import PathLike
 from jaxcascade.io.archive import Arrays, checked_array, read_record, write_archive
 from jaxcascade.io.fitted import FittedRecord, model_and_panel
@@ -79,13 +79,21 @@ class _Result(FittedRecord):
     method: str | None = None
 
 
-def save(
-    path: PathLike, model: Model, panel: Panel, estimate: Estimate, options: FitOptions, reported: Reported
-) -> None:
-    record = json.dumps(_record(model, panel, estimate, options, reported), allow_nan=False)
-    arrays: dict[str, Any] = {"record": np.array(record.encode()), **_arrays(panel, estimate, reported)}
-    arrays |= {f"model_{name}": np.asarray(values, "<f8") for name, values in model.learned.items()}
-    write_archive(path, arrays, lambda path, arrays: decode_result(path, arrays, model, FittedModel))
+def save(path: PathLike, result: FittedModel, warnings: list[errors.JaxcascadeWarning]) -> None:
+    arrays = encode_result(result, warnings)
+    write_archive(path, arrays, lambda path, arrays: decode_result(path, arrays, result.model, FittedModel))
+
+
+def encode_result(result: FittedModel, warnings: list[errors.JaxcascadeWarning]) -> dict[str, np.ndarray]:
+    model, panel, estimate = result.model, result.panel, result.estimate
+    covariances, lives = (
+        {kind: result.cov_params(kind).to_numpy() for kind in COVARIANCES},
+        result.half_lives.to_numpy(),
+    )
+    reported = Reported(result.version, covariances, result.hac_lags, result.unidentified, lives, warnings)
+    record = json.dumps(_record(model, panel, estimate, result.fit_options, reported), allow_nan=False)
+    arrays = {"record": np.array(record.encode()), **_arrays(panel, estimate, reported)}
+    return arrays | {f"model_{name}": np.asarray(values, "<f8") for name, values in model.learned.items()}
 
 
 def _record(model: Model, panel: Panel, estimate: Estimate, options: FitOptions, reported: Reported) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from jaxcascade.analysis.fitted import FittedModel
 from jaxcascade.analysis.holding_terms import choose_bonds, holding_horizon, warn_of_extrapolation
 from jaxcascade.analysis.maturities import Maturities
 from jaxcascade.analysis.zero_curves import log_prices
+from jaxcascade.data import Panel
 from jaxcascade.errors import DataWarning, InputError, require_choice, require_count
 from jaxcascade.returns.findings import Findings, span
 from jaxcascade.returns.holding import hold
@@ -143,7 +144,14 @@ def regress_returns(
         >>> list(jc.regress_returns(result, ["2y", "10y"]).params)
         ['const', 'x1', 'x2', 'x3']
     """
-    factors, panel = _factors_on_counted_dates(result), result.panel
+    factors = _factors_on_counted_dates(result)
+    return regress_on(result.panel, factors, f"the factors of {result.model.name}", maturities, horizon, lags)
+
+
+def regress_on(
+    panel: Panel, factors: pd.DataFrame, what: str, maturities: Maturities, horizon: int | None, lags: int | None
+) -> ReturnRegressions:
+    """Regress the returns on any factors that have a row for each of the panel's dates."""
     horizon = holding_horizon(panel, horizon)
     bonds, origins = choose_bonds(panel, maturities, horizon), np.arange(len(factors) - horizon)
     with one_blas_thread:
@@ -162,7 +170,7 @@ def regress_returns(
         )
     fit = pd.DataFrame([x[2:] for x in made], bonds.labels, made[0]._fields[2:])
     bse.loc[lags > most_lags(spans)] = np.nan
-    title = f"Excess returns over {horizon} steps on the factors of {result.model.name}, with {lags} Newey–West lags"
+    title = f"Excess returns over {horizon} steps on {what}, with {lags} Newey–West lags"
     remarks = warn_of_extrapolation(panel, bonds.years, [horizon])
     return ReturnRegressions(title, remarks, params, bse, params / bse, fit, horizon, lags)
 

@@ -45,6 +45,7 @@ class Simulator:
         can_be_void: Whether a price can fall to zero, which leaves its rate NaN.
         below_zero: Under Q, which factors start below zero although they are variances.
         bytes_a_path: The memory that `quantiles` needs for each path.
+        setup: What the kernels take.
     """
 
     def __init__(
@@ -81,14 +82,14 @@ class Simulator:
             if step.is_gaussian:
                 step = _gaussian(step.intercept, step.transition, step.shock_cov)
             step, curve, scales, bill, key = jax.device_put((step, bonds, -100 / years, bill, key))
-            self._setup = PathSetup(step, curve, scales, bill, key, steps + 1)
+            self.setup = PathSetup(step, curve, scales, bill, key, steps + 1)
             self._start = _gaussian(mean, np.zeros_like(cov), cov)
 
     def batches(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Yield whole paths in batches: the first path's number, the rates and the discount factors."""
 
         def batch(first: int) -> tuple[int, np.ndarray, np.ndarray]:
-            _, rates, discounts = _advance_paths(self._setup, self._start_paths(first, self._width))
+            _, rates, discounts = _advance_paths(self.setup, self._start_paths(first, self._width))
             rates, discounts = rates[..., : self._paths - first], discounts[:, : self._paths - first]
             self._require_finite(rates[-1], discounts[-1])
             return first, rates, discounts
@@ -99,7 +100,7 @@ class Simulator:
         """Compute steps × levels × maturities, as `numpy.quantile` would. A NaN rate counts as the highest."""
         steps, maturities = self._cells
         stretches = -(-steps // max(_STRETCH // (maturities * self._paths), 1))
-        setup = dataclasses.replace(self._setup, length=-(-steps // stretches))
+        setup = dataclasses.replace(self.setup, length=-(-steps // stretches))
         has_many_short_calls = setup.length * self._width < _LEAST_CALL <= self._paths // _MOST_THREADS
         width = _LEAST_CALL if has_many_short_calls else self._width
         rates = np.empty((setup.length, maturities, self._paths))
@@ -126,7 +127,7 @@ class Simulator:
         return np.array(found)
 
     def _start_paths(self, first: int, width: int) -> PathState:
-        return _start_paths(self._start, self._setup.key, np.arange(first, first + width, dtype=np.uint64))
+        return _start_paths(self._start, self.setup.key, np.arange(first, first + width, dtype=np.uint64))
 
     def _require_finite(self, *arrays: np.ndarray) -> None:
         if not self.can_be_void and not all(np.abs(x).max() < _OVERFLOW for x in arrays):

@@ -142,7 +142,9 @@ class AffineDynamics(_Step):
         """Return the next state, given standard normal shocks."""
         clipped = self._clip(state, 0.0)
         moved = self.intercept + self.transition @ (clipped if self.clips_mean else state)
-        return moved + self.volatility @ (jnp.sqrt(self.level + self.slope @ clipped) * shock) + self.squares @ shock**2
+        variances = self.level + self.slope @ clipped
+        sizes = jnp.where(variances == 0, 0.0, jnp.sqrt(jnp.where(variances == 0, 1.0, variances)))  # with a derivative
+        return moved + self.volatility @ (sizes * shock) + self.squares @ shock**2
 
     def draw_paths(self, states: Array, shocks: Array) -> Float[Array, "factors paths"]:
         return jax.vmap(self.draw, 1, 1)(states, shocks)

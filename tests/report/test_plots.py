@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxcascade as jc
 from jaxcascade import plots
-from tests import low_rates
+from tests import low_rates, swaptions
 from tests.report.awkward import LABELS
 from tests.report.enlarged import with_twenty_factors
 from tests.report.figures import curves, drawn, words
@@ -38,6 +38,8 @@ CASES = {
     "shadow_rates": (lambda get: [low_rates.compared()], "Date", "percent"),
     "liftoff": (lambda get: [low_rates.fitted().liftoff()], "Months", "percent"),
     "liftoff_history": (lambda get: [low_rates.fitted().liftoff_history()], "Date", "Months"),
+    "volatility_surface": (lambda get: [swaptions.fitted()], "years", "bp"),
+    "variances": (lambda get: [swaptions.fitted()], "Date", "bp"),
     "surveys": (lambda get: [get("surveyed")], "Date", "percent"),
     "responses": (lambda get: [get("fit").responses()], "Horizon", "per unit"),
     "convergence": (lambda get: [get("fit").convergence()], "Number of factors", "Percent"),

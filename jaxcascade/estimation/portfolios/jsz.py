@@ -153,8 +153,7 @@ def _corrected(
     found = _maximise(strategy, task, [(start, plain.modes[0].hits)], plain.starts)
     influence = None
     if found.converged and isinstance(information := plain.information, Information):
-        axes, curvatures, _ = information.directions()
-        terms = information.scores @ axes / curvatures @ (information.jacobian @ axes).T
+        terms = information.influence(information.scores)
         absent = information.held | information.unidentified() | found.at_bound
         influence = Influence(np.pad(terms, ((model.burn_in, 0), (0, 0))), absent)
     return dataclasses.replace(

@@ -16,6 +16,7 @@ from jaxcascade.models.cascade.gaussian import plain_cascade
 from jaxcascade.models.hints import Precursor, Scales, Values
 from jaxcascade.models.ladder import KAPPA1, THETA, THETA_Q, B, Ladder, chained
 from jaxcascade.models.parameter import Parameter, correlation, speed, spread, volatility
+from jaxcascade.pricing.variance_cascade import VarianceCascade
 
 
 @final
@@ -73,6 +74,13 @@ class VolatilityCascade(Ladder):
 
     def measures(self, params: Params, dt: float) -> Measures:
         return dataclasses.replace(super().measures(params, dt), variances=self._variances())
+
+    def variance_cascade(self, params: Params) -> VarianceCascade:
+        n, omega = self.factors, params["omega"]
+        correlations = self.physical(params).volatility[n:].T / omega
+        return VarianceCascade(
+            self.speeds(params)[n:], params["theta_v"], omega, self._variances()[1][:, n:], correlations
+        )
 
     def simpler(self) -> list[Precursor]:
         def lift(params: Values) -> Values:

@@ -1,0 +1,1 @@
+"""Swaption volatilities by date, expiry and tenor, and their reader."""

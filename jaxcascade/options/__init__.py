@@ -1,0 +1,1 @@
+"""Prices of bond options, caps, floors and swaptions from a fit."""

@@ -1,0 +1,110 @@
+"""From a contract and a market to an `OptionValue`, by the best method that the model has."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+
+from jaxcascade._backend.threads import one_blas_thread
+from jaxcascade.analysis.implied_measures import is_continuous
+from jaxcascade.curves.sensitivities import factor_responses
+from jaxcascade.errors import DataWarning, InputError, JaxcascadeWarning, require_count, warn_once_each
+from jaxcascade.options.contracts import Contract
+from jaxcascade.options.formulas import gaussian_price, own_variances, transform_price
+from jaxcascade.options.market import Market, Priced
+from jaxcascade.options.quoting import Strip
+from jaxcascade.options.simulated import fine_step, simulated_price
+from jaxcascade.options.value import OptionValue
+
+_BP, _NOTIONAL = 1e-4, 100
+_LEAST_PATHS = 100
+_NOTICED = 0.01  # the share by which an expiry may move with no warning
+_LEAST_FORWARD = 0.005  # below which a small strike is no sign of wrong units
+
+
+def value(market: Market, contract: Contract, paths: int, seed: int) -> OptionValue:
+    require_count("paths", paths, _LEAST_PATHS)
+    require_count("seed", seed, 0)
+    fit, notes = market.fit, list[JaxcascadeWarning]()
+    with one_blas_thread:
+        contract, dt = _in_whole_steps(market, contract, notes)
+        discounts, slopes = market.curve(contract.times)
+        forwards, annuities = contract.forwards(discounts)
+        forward = float(annuities @ forwards / annuities.sum())
+        strike = forward if contract.strike is None else contract.strike
+        notes += _about_units(contract, forward)
+        contract = dataclasses.replace(contract, strike=strike)
+        priced = _priced(market, contract, discounts, slopes, dt, int(paths), int(seed))
+        responses = factor_responses(fit.predictor, market.row, fit.filter)
+    if not math.isfinite(priced.price):
+        raise InputError(f"{fit.model.name} gives this option no finite price. Give a shorter one, or another strike.")
+
+    strip = Strip(forwards, annuities, contract.expiries, strike, contract.side)
+    time_value = priced.price - strip.intrinsic
+    if not time_value > priced.resolution:
+        text = "The strike is so far from the money that the method finds no time value, and so no volatility."
+        time_value, notes = math.nan, [*notes, JaxcascadeWarning(text)]
+    normal = strip.normal_vol(time_value)
+    delta, gamma, vega = strip.greeks(normal)
+    own = min(len(priced.by_factor), len(responses))  # simulation holds a bound by date, and variances follow no rate
+    names = [*fit.model.factor_names[:own], *(market.variances.names if market.variances else ())]
+    return OptionValue(
+        name=contract.name,
+        date=fit.panel.rates.index[market.row],
+        method=priced.method,
+        strike=100 * strike,
+        forward=100 * forward,
+        annuity=float(annuities.sum()),
+        price=_NOTIONAL * max(priced.price, strip.intrinsic),
+        std_error=_NOTIONAL * priced.std_error,
+        normal_vol=normal / _BP,
+        black_vol=100 * strip.black_vol(time_value),
+        delta=_NOTIONAL * _BP * delta,
+        gamma=_NOTIONAL * _BP**2 * gamma,
+        vega=_NOTIONAL * _BP * vega,
+        dv01=_NOTIONAL * _BP * float(priced.by_shift),
+        by_factor=pd.Series(_NOTIONAL * _BP * priced.by_factor, names, name="by_factor"),
+        by_quote=pd.Series(priced.by_factor[:own] @ responses[:own], fit.panel.rates.columns, name="by_quote"),
+        notes=warn_once_each([*notes, *map(JaxcascadeWarning, priced.notes)]),
+        _strip=strip,
+    )
+
+
+def _priced(
+    market: Market, contract: Contract, discounts: np.ndarray, slopes: np.ndarray, dt: float, paths: int, seed: int
+) -> Priced:
+    if variances := market.variances or own_variances(market):
+        return transform_price(market, variances, contract, discounts, slopes)
+    if _is_gaussian(market):
+        return gaussian_price(market, contract, discounts, slopes)
+    return simulated_price(market, contract, discounts, slopes, dt, paths, seed)
+
+
+def _is_gaussian(market: Market) -> bool:
+    return market.fit.model.gaussian and market.fit.model.has_affine_prices
+
+
+def _in_whole_steps(market: Market, contract: Contract, notes: list[JaxcascadeWarning]) -> tuple[Contract, float]:
+    """Move each expiry to the nearest step of a model or a simulation that moves in steps. Also return that step."""
+    dt = market.fit.panel.dt
+    if is_continuous(market.subject, market.fit.estimate.values):
+        dt = fine_step(contract.expiries)
+        if _is_gaussian(market) or own_variances(market):
+            return contract, dt
+    expiries = dt * np.round(contract.expiries / dt).clip(1)
+    if (moved := np.abs(expiries / contract.expiries - 1)).max() > _NOTICED:
+        before, after = contract.expiries[moved.argmax()], expiries[moved.argmax()]
+        text = f"The paths move in steps of {dt:.4g} years, so an expiry of {before:.4g} is taken as {after:.4g}."
+        notes.append(JaxcascadeWarning(text))
+    return dataclasses.replace(contract, expiries=expiries), dt
+
+
+def _about_units(contract: Contract, forward: float) -> list[JaxcascadeWarning]:
+    """Warn of a strike that is near the forward only if it was meant as decimals."""
+    if not contract.strike or abs(forward) < _LEAST_FORWARD or not 0.5 < 100 * contract.strike / forward < 2:
+        return []
+    unit = "in percent" if contract.is_rate else "a price for 100"
+    return [
+        DataWarning(f"The strike is {unit}, so {100 * contract.strike:g} is far from the forward, {100 * forward:.4g}.")
+    ]

@@ -1,0 +1,1 @@
+"""`fit_volatility`, its result, and that result's summary and file."""

@@ -1,0 +1,1 @@
+"""The second step: a cascade of variances, estimated from swaptions with the rates' fit held."""

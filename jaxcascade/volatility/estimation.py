@@ -1,0 +1,166 @@
+"""Maximum likelihood for the variances' parameters, with errors that allow for the first step."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcascade._backend.runtime import Compiled, Tuning
+from jaxcascade._backend.threads import Workers
+from jaxcascade.analysis.fitted import FittedModel
+from jaxcascade.errors import InputError
+from jaxcascade.estimation.coordinates import SearchSpace
+from jaxcascade.estimation.inference import Influence, Information
+from jaxcascade.models.parameter import spread
+from jaxcascade.optimize.local import LocalMaximum, inverse_hessian_root, maximise, maximise_fully, start_at
+from jaxcascade.optimize.problem import Function
+from jaxcascade.progress import Progress
+from jaxcascade.volatility.design import WEIGHTS, Design
+from jaxcascade.volatility.filtering import BP, Filtered, log_likelihood
+from jaxcascade.volatility.model import VarianceModel
+
+STARTS = 4
+
+_TOLERANCE, _CONVERGED = 1e-4, 1e-2  # in log likelihood
+_FIRST_STEPS, _MARGIN, _SAME = 12, 30.0, 0.1  # starts within the margin after those steps go on to their maxima
+_DIFFERENCE = 1e-4  # in the search's coordinates
+_FIRST_STEP_SHARE = 0.02  # of the Hessian's standard error, by which the rates' parameters move in a difference
+
+_gradient = Compiled(jax.value_and_grad(log_likelihood, has_aux=True), tuning=lambda *_: Tuning(one_thread=True))
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    model: VarianceModel
+    design: Design
+    space: SearchSpace
+
+    def evaluate(self, point: np.ndarray) -> tuple[float, np.ndarray, Filtered]:
+        (value, filtered), gradient = _gradient(point, self.model, self.design, self.space.coordinates)
+        return float(value), gradient, filtered
+
+    @property
+    def function(self) -> Function:
+        return Function(lambda point: self.evaluate(point)[:2])
+
+
+class Maximum(NamedTuple):
+    """The best point, the log likelihood of each distinct maximum, and how many starts led to the best."""
+
+    point: np.ndarray
+    modes: list[float]
+    hits: int
+
+
+def search(
+    likelihood: Likelihood, own: Mapping[str, float], starts: int, seed: int, workers: Workers, progress: Progress
+) -> Maximum:
+    """Take a few steps from each start, and go on from those that lead. The first start holds the user's values."""
+    function, space = likelihood.function, likelihood.space
+    drawn = _draw_starts(likelihood.design, likelihood.model, starts, seed)
+    points = [space.point(params) for params in [drawn[0] | dict(own), *drawn[1:]]]
+
+    def each(stage: str, improve: Callable[[LocalMaximum], LocalMaximum], items: Sequence) -> list[LocalMaximum]:
+        found: list[LocalMaximum] = []
+        progress(stage, 0, len(items))
+        for one in workers.map(improve, items):
+            found.append(one)
+            progress(stage, len(found), len(items))
+        return sorted(found, key=lambda one: -one.value)
+
+    early = each("Starts", lambda x: maximise(function, space, start_at(function, x), _TOLERANCE, _FIRST_STEPS), points)  # type: ignore[arg-type]
+    if not np.isfinite(early[0].value):
+        raise InputError(
+            "The likelihood of the volatilities is not finite at any start. Check their units, and any values given "
+            "in `initial`, `fixed` or `bounds`."
+        )
+    leaders = [dataclasses.replace(one, root=None) for one in early if one.predicted_value > early[0].value - _MARGIN]
+    maxima = each("Maximising", lambda one: maximise_fully(function, space, one, _TOLERANCE), leaders)
+    values = np.array([one.value for one in maxima])
+    distinct = values[np.append(True, -np.diff(values) > _SAME)]
+    return Maximum(maxima[0].point, distinct.tolist(), int((values > values[0] - _SAME).sum()))
+
+
+def maximise_from(likelihood: Likelihood, point: np.ndarray) -> np.ndarray:
+    return maximise_fully(likelihood.function, likelihood.space, start_at(likelihood.function, point), 0.01).point
+
+
+def _draw_starts(design: Design, model: VarianceModel, count: int, seed: int) -> list[dict[str, float]]:
+    """Spread the speeds and omega over a Latin hypercube, about the quotes' own level."""
+    level = float(np.mean(design.typical**2 / (design.squares[-1].sum(axis=2) @ WEIGHTS)))
+    random = np.random.default_rng(seed)
+    cube = (np.array([random.permutation(count) for _ in range(3)]).T + random.random((count, 3))) / count
+    shared = {"theta_v": level, "rho": 0.0, "sigma_v": 0.1 * float(design.typical.mean()) / BP}
+    return [
+        shared
+        | {
+            "kappa_v": spread(slowest, 0.1, 2),
+            "beta": spread(span, 1.2, 30) ** (1 / max(model.factors - 1, 1)),
+            "omega": spread(omega, 0.4, 2) * level**0.5,
+        }
+        for slowest, span, omega in cube
+    ]
+
+
+def examine(likelihood: Likelihood, point: np.ndarray, workers: Workers) -> tuple[np.ndarray, Information, str | None]:
+    """Test a maximum, and go on from it once if it fails. Return the point, its information, and any fault."""
+    space, fault = likelihood.space, None
+    for is_last in (False, True):
+        information = _information(likelihood, point, workers)
+        if not np.isfinite(information.hessian).all():
+            return point, information, "The likelihood is not finite beside the best point. Try fewer factors."
+        if not information.is_concave():
+            fault = "The best point is a saddle. Try more starts, or fewer factors."
+        elif (gain := information.newton_gain()) > _CONVERGED:
+            fault = f"The optimiser stopped where a Newton step still promises {gain:.2g}. Try fewer factors."
+        else:
+            return point, information, None
+        if not is_last:
+            start = start_at(likelihood.function, point, inverse_hessian_root(information.hessian, space.fixed))
+            point = maximise_fully(likelihood.function, space, start, _TOLERANCE).point
+    return point, information, fault
+
+
+def _information(likelihood: Likelihood, point: np.ndarray, workers: Workers) -> Information:
+    """Compute each date's scores and the Hessian, by central differences of the terms and of the exact gradient."""
+    space, counted = likelihood.space, likelihood.design.counted
+    held = space.on_bound(point)
+    scores, hessian = np.zeros((len(counted), len(point))), np.zeros((len(point),) * 2)
+    moves = [sign * _DIFFERENCE * axis for axis in np.eye(len(point))[~held] for sign in (1, -1)]
+    found = list(workers.map(lambda move: likelihood.evaluate(point + move), moves))
+    for row, up, down in zip(np.flatnonzero(~held), found[::2], found[1::2], strict=True):
+        hessian[row] = (up[1] - down[1]) * ~held / (2 * _DIFFERENCE)
+        scores[:, row] = np.where(counted, up[2].terms - down[2].terms, 0) / (2 * _DIFFERENCE)
+    return Information(scores, (hessian + hessian.T) / 2, space.coordinates.jacobian(point), held)
+
+
+def influences(
+    fit: FittedModel,
+    rows: slice,
+    information: Information,
+    gradient_at: Callable[[np.ndarray], np.ndarray],
+    workers: Workers,
+) -> tuple[Influence, Influence]:
+    """Compute each date's effect on the estimates: through its quotes alone, and through the rates' estimates too.
+
+    This is Murphy and Topel's (1985) correction, in the form that allows for dependence between the steps and dates.
+
+    Args:
+        gradient_at: From the rates' parameters to the second step's gradient, with the rates filtered again.
+    """
+    absent, own = information.held | information.unidentified(), np.zeros((len(fit.panel.rates), len(information.held)))
+    own[rows] = information.influence(information.scores)
+    total, first = own.copy(), fit.estimate.information
+    if isinstance(first, Information) and len(curvatures := first.directions()[1]):
+        axes = first.directions()[0] / np.sqrt(curvatures)  # along which the estimates have errors of about one
+        moves = [sign * _FIRST_STEP_SHARE * first.jacobian @ axis for axis in axes.T for sign in (1, -1)]
+        gradients = np.array(list(workers.map(lambda move: gradient_at(fit.estimate.values + move), moves)))
+        slopes, end = (
+            (gradients[::2] - gradients[1::2]) / (2 * _FIRST_STEP_SHARE),
+            len(total) - fit.estimate.later_dates,
+        )
+        total[end - len(first.scores) : end] += information.influence(first.scores @ axes @ slopes)
+    return Influence(own[rows], absent), Influence(total, absent)
