@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILED ?= $(CURDIR)/.venv/compiled
 CACHED := JAX_COMPILATION_CACHE_DIR="$(COMPILED)" JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.3
-BENCHMARKS := $(addprefix bench-,sweeps optima models printed search seeds coverage bootstrap posterior scale reading premia term_premia lower_bound lower_bound_pricing lower_bound_backtest scenarios commands)
+BENCHMARKS := $(addprefix bench-,sweeps optima models printed search seeds coverage bootstrap posterior options scale reading premia term_premia lower_bound lower_bound_pricing lower_bound_backtest scenarios commands)
 NATIVE := CMakeLists.txt $(wildcard native/*)
 INSTALL := SKBUILD_BUILD_DIR=.venv/build $(BIN)/python -m pip install --quiet --no-compile --editable
 PYTEST := OPENBLAS_NUM_THREADS=1 $(CACHED) $(BIN)/pytest -n 2 --dist loadfile

@@ -1,8 +1,8 @@
 """Swaptions by Monte Carlo in NumPy, which shares no code with the package's pricers.
 
 Under Q each bond's price over the bank account is a martingale, whose volatility the reference's loadings give. Each
-variance takes an exact square-root step towards the one before. Two martingales with a mean of zero serve as controls: a
-rough delta hedge, and the variances' own shocks.
+variance takes an exact square-root step towards the one before. Two martingales with a mean of zero serve as controls:
+a rough delta hedge, and the variances' own shocks.
 """
 
 from typing import NamedTuple
@@ -82,7 +82,10 @@ def normal_vols(result, date, expiry, tenor, offsets, paths, steps=52, seed=0):
         design = np.column_stack([np.ones(paths), *(x / x.std() for x in controls if x.std() > 0)])
         payoffs = np.maximum(swaps[:, k] * (1 if gap >= 0 else -1), 0) / annuity
         fitted = np.linalg.lstsq(design, payoffs)[0]
-        sd = brentq(lambda s, x=abs(gap), y=fitted[0]: s * norm.pdf(x / s) - x * norm.cdf(-x / s) - y, 1e-6, 1)
+        if fitted[0] < 1e-9:  # hardly a path ends in the money
+            found.append([np.nan] * 2)
+            continue
+        sd = brentq(lambda s, x, y: s * norm.pdf(x / s) - x * norm.cdf(-x / s) - y, 1e-6, 1, (abs(gap), fitted[0]))
         found.append([sd, (payoffs - design @ fitted).std() / np.sqrt(paths) / norm.pdf(gap / sd)])
     return 1e4 * np.array(found).T / np.sqrt(expiry)
 

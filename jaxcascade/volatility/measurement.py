@@ -44,7 +44,9 @@ class Measurement(NamedTuple):
         frequencies = jnp.outer(1 / (design.typical * jnp.sqrt(design.expiries)), jnp.asarray(_FREQUENCIES))
         variance = jnp.asarray(design.variance)
         exposure = Exposure(jnp.zeros_like(variance), variance, rho * design.covariance, rho * design.tilt)
-        transform = log_transform(law, exposure, jnp.outer(GRID.lengths, design.expiries), 1j * frequencies)
+        transform = log_transform(
+            law, exposure, jnp.outer(jnp.asarray(GRID.lengths), jnp.asarray(design.expiries)), 1j * frequencies
+        )
         return cls(level, slope, jnp.asarray(design.expiries), frequencies, *transform)
 
     def linearise(self, variances: Float[Array, "dates variances"]) -> tuple[Array, Array]:

@@ -157,7 +157,7 @@ def test_the_command_gives_the_methods_prices(tmp_path, capsys):
     result, file = made.cascade(3), tmp_path / "run.npz"
     result.save(file)
     for arguments, wanted in [
-        (["receiver", "1y", 10, "--strike", -0.25], result.swaption(1, 10, -0.25, kind="receiver")),
+        (["receiver", "9y", 2, "--strike", -0.25], result.swaption(9, 2, -0.25, kind="receiver")),
         (["floor", "5y", "--start", 1, "--frequency", 2], result.floor(5, start=1, frequency=2)),
         (["put", "6m", 7, "--coupon", 3], result.bond_option(0.5, 7, kind="put", coupon=3)),
     ]:

@@ -101,13 +101,16 @@ def test_caps_floors_and_their_flat_volatilities(factors, strike):
     result = made.cascade(factors)
     curve = curve_of(result)
     leg = ql.IborLeg([100], schedule(0.25, 5, 3), index_of(curve, 3), DAYS, ql.Unadjusted)
-    for ours, theirs in ((result.cap(5, strike), ql.Cap), (result.floor(5, strike), ql.Floor)):
-        option = theirs(leg, [strike / 100])
-        assert ours.price == pytest.approx(
-            priced(option, ql.AnalyticCapFloorEngine(peer_of(result, curve), curve)), 1e-7
-        )
-        flat = ql.BachelierCapFloorEngine(curve, quote(ours.normal_vol / 1e4), DAYS)
-        assert ours.price == pytest.approx(priced(option, flat), rel=1e-8)
+    peer, growth = peer_of(result, curve), 1 + strike / 400
+    for ours, theirs, side in (
+        (result.cap(5, strike), ql.Cap, ql.Option.Put),
+        (result.floor(5, strike), ql.Floor, ql.Option.Call),
+    ):
+        caplets = [100 * growth * peer.discountBondOption(side, 1 / growth, k / 4, (k + 1) / 4) for k in range(1, 20)]
+        assert ours.price == pytest.approx(sum(caplets), rel=1e-7)
+        flat = ql.ConstantOptionletVolatility(TODAY, NO_HOLIDAYS, ql.Unadjusted, ours.normal_vol / 1e4, DAYS, ql.Normal)
+        engine = ql.BachelierCapFloorEngine(curve, ql.OptionletVolatilityStructureHandle(flat))
+        assert ours.price == pytest.approx(priced(theirs(leg, [strike / 100]), engine), rel=1e-8)
 
 
 @pytest.mark.parametrize("factors", [1, 2])

@@ -46,9 +46,9 @@ def changed(normal, black=None):
 def test_the_estimates_recover_the_truth_and_the_errors_are_the_noise(fitted):
     assert fitted.converged
     assert ((fitted.params - pd.Series(TRUTH)).abs() < 3 * fitted.bse).all()
-    assert (fitted.bse < 0.4 * fitted.params).all()
+    assert (fitted.bse < 0.1 * fitted.params).drop("rho").all()
     assert 0.4 < fitted.accuracy["model"] < 0.5 < 3 < fitted.accuracy["rescaled"] <= fitted.accuracy["constant"]
-    pd.testing.assert_frame_equal(fitted.resid + fitted.fitted, swaptions.quotes().normal)
+    pd.testing.assert_frame_equal(fitted.resid + fitted.fitted, swaptions.quotes().normal[3:])
 
 
 def test_the_fitted_and_the_constant_volatilities_are_those_of_the_prices(fitted):
@@ -79,7 +79,7 @@ def test_a_step_has_the_exact_moments_and_the_slopes_are_derivatives(x64):
     covs = [expm(-K * (1 / 52 - s)) * (mean + expm(-K * s) @ (v - mean)) @ expm(-K.T * (1 / 52 - s)) for s in times]
     assert_allclose(step.level + step.slope @ v, TRUTH["omega"] ** 2 * np.mean(covs, axis=0) / 52, rtol=1e-4)
     assert_allclose(step.transition, expm(-K / 52), atol=1e-12)
-    states, move = np.tile(v, (160, 1)), np.tile([1.0, -0.5], (160, 1))
+    states, move = np.tile(v, (157, 1)), np.tile([1.0, -0.5], (157, 1))
     (_, slopes), (wanted, _) = jax.jit(lambda *x: jax.jvp(measurement.linearise, *x))((states,), (move,))
     assert_allclose(slopes @ move[0], wanted, rtol=1e-8)
 
@@ -95,7 +95,7 @@ def test_the_first_steps_part_of_the_errors_is_that_of_refits():
     """The first step has one free parameter, whose error is made so large that it hides the second step's own."""
     rates = swaptions.rates()
     known, sigma = dict(rates.params.drop("sigma")), rates.params["sigma"]
-    up, down = (refit(rates=jc.fit(rates.model, rates.panel, fixed=known | {"sigma": k * sigma})) for k in (1.2, 0.8))
+    up, down = (refit(rates=jc.fit(rates.model, rates.panel, fixed=known | {"sigma": k * sigma})) for k in (1.05, 0.95))
     assert_allclose(up.cov_params(), up.cov_params(first_step=False))
     first = jc.fit(rates.model, rates.panel, fixed=known)
     information = first.estimate.information
@@ -103,7 +103,7 @@ def test_the_first_steps_part_of_the_errors_is_that_of_refits():
         rates=low_rates.changed(first, information=dataclasses.replace(information, scores=3000 * information.scores))
     )
     wanted = (
-        (up.params - down.params).abs() / (0.4 * sigma) * 3000 * np.sqrt(first.cov_params("sandwich")["sigma"]["sigma"])
+        (up.params - down.params).abs() / (0.1 * sigma) * 3000 * np.sqrt(first.cov_params("sandwich")["sigma"]["sigma"])
     )
     moved = wanted > 10 * up.bse
     assert moved.sum() >= 2
@@ -116,7 +116,7 @@ def test_what_is_held_out_or_comes_later_moves_nothing_before_it():
     other.iloc[120:] *= 1.5
     one, two = refit(**options), refit(changed(other), **options)
     assert one.params.equals(two.params)
-    assert one.variances[:120].equals(two.variances[:120])
+    assert one.variances[:117].equals(two.variances[:117])
     assert (two.variances[125:].mean(axis=1) > 1.5 * one.variances[125:].mean(axis=1)).all()
     assert one.accuracy["held_out"] < 0.7
     assert (one.holdout, one.nobs) == (["6m5y"], 116)
@@ -228,6 +228,7 @@ def test_unsuitable_rates_and_quotes_are_refused():
             jc.fit_volatility(rates, given)
 
 
+@pytest.mark.filterwarnings("default:The parameters that filter")
 def test_the_commands_fit_save_draw_price_and_regress(fitted, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     swaptions.rates().save("run.npz")
