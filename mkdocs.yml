@@ -90,6 +90,8 @@ nav:
       - premia.md
       - shadow-rate.md
       - scenarios.md
+      - options.md
+      - volatility.md
       - returns.md
       - reports.md
       - tables.md

@@ -116,7 +116,7 @@ def _texts(table: NamedTable, column: str) -> np.ndarray:
 
 
 def _periods(table: NamedTable, column: str) -> np.ndarray:
-    """Read lengths of time, in years. Bare numbers are in the heading's unit; or years, unless they look like months."""
+    """Read lengths of time, in years. Bare numbers are in the heading's unit; or years, unless they look monthly."""
     (texts, which), heading = distinct(table.cells(column)), fold(table.heading(column))
     in_months, bare = "month" in heading or mentions(heading, "m"), [x for x in map(_bare, texts) if x]
     is_stated = in_months or "year" in heading or mentions(heading, "y|yrs?")
