@@ -95,7 +95,7 @@ def returns(_: argparse.Namespace) -> None:
     panel = rates().panel
     early = jc.fit(jc.Cascade(10), dataclasses.replace(panel, rates=panel.rates.loc[:SPLIT])).update(panel)
     frozen = jc.fit_volatility(early, quotes(), until=SPLIT)
-    print(f"RMS error after the split: {np.sqrt((frozen.resid.loc[SPLIT:] ** 2).stack().mean()):.2f} bp")
+    print(f"RMS error after the split: {frozen.accuracy['later']:.2f} bp")
     print(
         frozen.regress_returns([2, 5, 10], horizon=52).out_of_sample.to_string(float_format="{:.3f}".format), flush=True
     )

@@ -73,6 +73,16 @@ def wald_intervals(parameters: Sequence[Parameter], values: pd.Series, errors: p
     return np.array(list(ends.values()))
 
 
+def slow_speeds(parameters: Sequence[Parameter]) -> list[str]:
+    """Name the speeds that only their factors' paths inform. A half-life's interval is then made from the speed's."""
+    return [parameter.reverts_at for parameter in parameters if parameter.reverts_at]
+
+
+def half_life(speed: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(2) / np.maximum(speed, 0)
+
+
 def with_squares(
     ends: np.ndarray,
     parameters: Sequence[Parameter],

@@ -73,6 +73,7 @@ class Evidence:
                 )
         self.run, self.centre = run, _at_best_draw(run)
         self.notes = notes + [note for note in run.warnings if isinstance(note, ConvergenceWarning)]
+        self.notes += map(IdentificationWarning, specification.caveats)
         drawn = {*specification.priors, *ties_in(specification.fixed)}
         if fixed := ", ".join(name for name in model.names if name not in drawn):
             self.notes.append(

@@ -80,7 +80,7 @@ class Run:
         return found
 
     def _cautions(self) -> list[str]:
-        found, specification = [], self.specification
+        found, specification = list(self.specification.caveats), self.specification
         if len(shares := [share for share, _ in self.peaks if share >= _NOTABLE]) > 1:
             found.append(
                 f"The posterior has {len(shares)} modes, with {', '.join(f'{x:.0%}' for x in shares)} of the draws, so "

@@ -1,5 +1,6 @@
 """`sample`: draws from the posterior of a fitted model's parameters."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxcascade.bayes.run import LEAST_DRAWS, draw
 from jaxcascade.bayes.target import specify
 from jaxcascade.errors import InputError, require_count, require_share
 from jaxcascade.estimation.coordinates import search_space
+from jaxcascade.estimation.inference import ADJUSTED
 from jaxcascade.estimation.priors import Priors, given_priors
 from jaxcascade.progress import show_progress
 
@@ -70,6 +72,7 @@ def sample(
     held = options["bounds"] or {}, options["fixed"] or {}
     given = given_priors(fitted, options.get("priors")) | given_priors(fitted, priors)
     specification = specify(fitted, result.panel, result.estimate.automatic, *held, given)
+    specification = dataclasses.replace(specification, caveats=_caveats(result))
     starts = [mode.values[np.isin(fitted.names, model.names)] for mode in result.estimate.modes[:_MOST_STARTS]]
     settings = Settings(int(draws), int(chains), int(warmup), int(seed), float(acceptance))
     with show_progress(progress) as report:
@@ -77,6 +80,20 @@ def sample(
     for warning in posterior.warnings:
         warnings.warn(warning, stacklevel=2)
     return posterior
+
+
+def _caveats(result: FittedModel) -> tuple[str, ...]:
+    """Tell of scores that persist, for which a posterior makes no allowance."""
+    if not result.persistence_lags:
+        return ()
+    robust, plain = (np.diag(result.cov_params(kind)) for kind in (ADJUSTED, "hessian"))
+    ratios = np.sqrt(np.nan_to_num(robust / plain))
+    remedy = "" if result.model.has_persistent_errors else ' Fit with error_process="ar1", or use `conf_int`.'
+    return (
+        f"The fit's scores persist, and the posterior takes the model as true, so its intervals are too narrow. The "
+        f"fit's standard errors are up to {ratios.max():.2g} times the Hessian's, for "
+        f"{result.model.names[ratios.argmax()]}.{remedy}",
+    )
 
 
 def _require_likelihood(result: FittedModel) -> None:

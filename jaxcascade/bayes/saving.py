@@ -38,6 +38,7 @@ class _Posterior(FittedRecord):
     warmup: Annotated[int, Field(ge=1, le=1_000_000)]
     seed: Count
     acceptance: Annotated[float, Field(gt=0, lt=1)]
+    caveats: Annotated[list[str], Field(fail_fast=True, default_factory=list)]
 
 
 def save_run(path: PathLike, run: Run) -> None:
@@ -61,6 +62,7 @@ def save_run(path: PathLike, run: Run) -> None:
         "warmup": settings.warmup,
         "seed": settings.seed,
         "acceptance": settings.acceptance,
+        "caveats": specification.caveats,
     }
     floats = {"rates": panel.rates, "draws": run.chains.values} | {f"model_{x}": y for x, y in model.learned.items()}
     arrays = {name: np.asarray(values, "<f8") for name, values in floats.items()}
@@ -96,4 +98,5 @@ def _specification(saved: _Posterior, model: Model, panel: Panel) -> Specificati
         raise DamageError("its filter, priors, bounds or fixed values do not suit its model") from None
     if free.keys() != priors.keys() or not set(saved.given) <= set(priors):
         raise DamageError("it lacks a prior")
-    return Specification(model, panel, automatic, bounds, saved.fixed, {x: priors[x] for x in saved.given}, free)
+    given = {name: priors[name] for name in saved.given}
+    return Specification(model, panel, automatic, bounds, saved.fixed, given, free, tuple(saved.caveats))

@@ -38,6 +38,7 @@ class Specification:
     fixed: Mapping[str, Any]  # numbers, and ties as text
     given: Mapping[str, Prior]
     priors: Mapping[str, Prior]  # of each free parameter
+    caveats: tuple[str, ...] = ()  # from the fit
 
     def for_model(self, model: Model) -> "Specification":
         """Return the same for a model that has these parameters or fewer."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcascade._backend.threads import workers
 from jaxcascade.analysis.fitted import FittedModel
-from jaxcascade.analysis.wald_intervals import critical_value
+from jaxcascade.analysis.wald_intervals import critical_value, half_life, slow_speeds
 from jaxcascade.errors import (
     ConvergenceWarning,
     IdentificationWarning,
@@ -156,6 +156,9 @@ def _from_errors(target: Target, alpha: float, is_symmetric: bool) -> np.ndarray
     if (target.parameter or target.name in fit.tied) and not is_symmetric:
         return FittedModel.conf_int(fit, alpha).loc[target.name].to_numpy()
     value, gradient = target.evaluate(fit.estimate.values)
+    for name in slow_speeds(fit.model.parameters):
+        if value == fit.params[name] and target.report is half_life and not is_symmetric:
+            return FittedModel.conf_int(fit, alpha).loc[name].to_numpy()
     used = (gradient != 0) & ~fit.params.index.isin([*fit.fixed, *fit.at_bound])
     variance = (
         gradient[used] @ fit.cov_params().to_numpy()[np.ix_(used, used)] @ gradient[used] if used.any() else np.nan

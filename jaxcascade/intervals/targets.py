@@ -12,7 +12,7 @@ from jaxtyping import Array
 from jaxcascade._backend.runtime import Compiled, Tuning
 from jaxcascade.analysis.fitted import FittedModel
 from jaxcascade.analysis.implied_measures import Subject
-from jaxcascade.analysis.wald_intervals import Scale
+from jaxcascade.analysis.wald_intervals import Scale, half_life
 from jaxcascade.errors import InputError, bounded_list, require_choice
 from jaxcascade.estimation import objective
 from jaxcascade.estimation.coordinates import Coordinates, declared_limits
@@ -74,7 +74,7 @@ def _named(result: FittedModel, name: Any) -> Target:
     stems = [f"root{j + 1}" for j in range(count)] if model.has_mixed_roots else model.factor_names[:count]
     lives = [f"half_life_{stem}" for stem in stems]
     if name in lives:
-        return Target(name, result, _evaluator(result, Characteristics(), lives.index(name)), report=_half_life)
+        return Target(name, result, _evaluator(result, Characteristics(), lives.index(name)), report=half_life)
     if not (match := re.fullmatch(f"({'|'.join(Premia.row_names)})_(.+)", str(name))):
         require_choice(
             "quantity", name, [*model.names, *lives, *_FIGURES, *(f"{part}_10y" for part in Premia.row_names)]
@@ -86,11 +86,6 @@ def _named(result: FittedModel, name: Any) -> Target:
         return Target(name, fit, _evaluator(fit, Characteristics(), count + _FIGURES.index(name)), limits=limits)
     (period,) = periods_of(result.panel, "of", match[2])
     return Target(name, fit, _evaluator(fit, Premia((period[1],), (period[0],)), Premia.row_names.index(match[1])))
-
-
-def _half_life(speed: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return np.log(2) / np.maximum(speed, 0)
 
 
 def _evaluator(fit: FittedModel, derived: Derived, place: int) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:

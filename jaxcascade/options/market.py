@@ -56,11 +56,12 @@ class Priced(NamedTuple):
 
 @dataclass(frozen=True)
 class Market:
-    """A fit on one of its dates. `variances`, if given, replace its constant volatility."""
+    """A fit on one of its dates. `variances`, if given, replace its constant volatility. `notes` are caveats."""
 
     fit: FittedModel
     row: int
     variances: Variances | None = None
+    notes: tuple[str, ...] = ()
 
     @functools.cached_property
     def subject(self) -> Subject:

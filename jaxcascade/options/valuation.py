@@ -66,7 +66,7 @@ def value(market: Market, contract: Contract, paths: int, seed: int) -> OptionVa
         dv01=_NOTIONAL * _BP * float(priced.by_shift),
         by_factor=pd.Series(_NOTIONAL * _BP * priced.by_factor, names, name="by_factor"),
         by_quote=pd.Series(priced.by_factor[:own] @ responses[:own], fit.panel.rates.columns, name="by_quote"),
-        notes=warn_once_each([*notes, *map(JaxcascadeWarning, priced.notes)]),
+        notes=warn_once_each([*notes, *map(JaxcascadeWarning, priced.notes + market.notes)]),
         _strip=strip,
     )
 
@@ -97,6 +97,7 @@ def _in_whole_steps(market: Market, contract: Contract, notes: list[JaxcascadeWa
         before, after = contract.expiries[moved.argmax()], expiries[moved.argmax()]
         text = f"The paths move in steps of {dt:.4g} years, so an expiry of {before:.4g} is taken as {after:.4g}."
         notes.append(JaxcascadeWarning(text))
+        contract = dataclasses.replace(contract, name=f"{contract.name}, with its expiry moved to a step,")
     return dataclasses.replace(contract, expiries=expiries), dt
 
 

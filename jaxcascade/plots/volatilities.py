@@ -10,7 +10,7 @@ from jaxcascade.analysis.origin import origin_row
 from jaxcascade.data.volatilities.labels import period_label
 from jaxcascade.plots import canvas
 from jaxcascade.plots.choices import require
-from jaxcascade.volatility.fitted import FittedVariances
+from jaxcascade.volatility.fitted import LATER, FittedVariances
 
 _SOURCE = "the result of `fit_volatility`"
 
@@ -31,7 +31,7 @@ def volatility_surface(volatility: FittedVariances, date: Any = None, *, ax: Axe
         'Expiry, years'
     """
     require(volatility, FittedVariances, _SOURCE)
-    estimate, row = volatility.estimate, origin_row(volatility.dates, date, "date")
+    estimate, row = volatility.estimate, origin_row(volatility.dates, date, "date", LATER)
     ax = canvas.axes(ax, "Expiry, years", f"Normal volatility on {volatility.dates[row]:%Y-%m-%d}, bp")
     columns = {"quote": estimate.quotes[row], "fitted": estimate.fitted[row], "held_out": estimate.held_out}
     tenors, entries = pd.DataFrame(columns, estimate.expiries).groupby(estimate.tenors), []

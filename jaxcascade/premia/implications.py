@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcascade.analysis.applied import fit_of
 from jaxcascade.analysis.fitted import FittedModel
 from jaxcascade.analysis.floors import floor_by_date
 from jaxcascade.analysis.maturities import Maturities, is_one
+from jaxcascade.analysis.wald_intervals import half_life, slow_speeds
 from jaxcascade.errors import InputError, JaxcascadeWarning, bounded_list, require_count
 from jaxcascade.models import MODELS, MOST_FACTORS
 from jaxcascade.premia.bands import BandCalculator, Banded, require_finite
@@ -94,8 +96,10 @@ def quantities(result: FittedModel, level: float = 0.95, *, date: Any = None) ->
 
     # A half-life's interval is ln 2 divided by the ends of the speed's. If that reaches zero, there is no upper end.
     speed, error, slowest, fastest = table.iloc[:n, :4].to_numpy().T
+    fit, ends = fit_of(result), half_life(np.array([fastest, slowest]))
+    for name in slow_speeds(fit.model.parameters):
+        ends[:, speed == fit.params[name]] = half_life(fit.conf_int(1 - level).loc[name].to_numpy()[::-1, None])
     with np.errstate(divide="ignore", invalid="ignore"):
-        ends = [math.log(2) / np.maximum(end, 0) for end in (fastest, slowest)]
         table.iloc[:n, :4] = np.column_stack([lives, np.where(speed > 0, lives * error / speed, np.nan), *ends])
     if _LONG in units:
         calculator.notes += _undefined(table["estimate"], result.model.name)

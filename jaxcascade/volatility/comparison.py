@@ -14,9 +14,11 @@ from jaxcascade.estimation.coordinates import Bounds
 from jaxcascade.progress import show_progress
 from jaxcascade.volatility.estimation import Likelihood, maximise_from
 from jaxcascade.volatility.filtering import BP
-from jaxcascade.volatility.fitted import FittedVariances, rms
+from jaxcascade.volatility.fitted import FittedVariances, left_by_components, rms
 from jaxcascade.volatility.fitting import Problem, estimate_variances
 from jaxcascade.volatility.model import MOST_VARIANCES
+
+_COLUMNS = ("model", "left_out", "constant", "rescaled", "components", "components_left_out", "llf", "bic", "converged")
 
 
 def compare_variances(
@@ -43,7 +45,8 @@ def compare_variances(
 
     Returns:
         A row for each number, with RMS errors in basis points of normal volatility: the `model` in sample and on
-        swaptions `left_out`, and the other figures of `VolatilityResult.accuracy`. Then `llf`, `bic` and `converged`.
+        swaptions `left_out`, and the other figures of `VolatilityResult.accuracy`. `components_left_out`
+        takes the scores from the other swaptions, but the means and loadings from all. Then `llf`, `bic`, `converged`.
 
     Example:
         >>> list(jc.compare_variances(result, volatilities, [2], folds=0, starts=1))
@@ -68,27 +71,38 @@ def compare_variances(
             estimate = estimate_variances(problem, count, bounds, fixed, None, starts, seed, pool, titled)
             fit = FittedVariances(result, estimate)
             rows[count] = dict(fit.accuracy) | {"llf": fit.llf, "bic": fit.bic, "converged": fit.converged}
-            notes += [ConvergenceWarning(f"With {count} variances: {estimate.fault}")] * (not fit.converged)
             if folds:
                 titled("Leaving swaptions out", 0, 1)
-                errors = _left_out(problem, problem.likelihood(count, bounds, fixed), fit, int(folds), pool)
-                rows[count] = {"model": None, "left_out": errors} | rows[count]
+                rows[count] |= _left_out(problem, problem.likelihood(count, bounds, fixed), fit, int(folds), pool)
+            if not rows[count]["converged"]:
+                fault = estimate.fault or "A fit without one of the folds did not converge."
+                notes.append(ConvergenceWarning(f"With {count} variances: {fault}"))
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("factors")
+    table = table[[name for name in _COLUMNS if name in table]]
     table.attrs["notes"] = warn_once_each(notes, stacklevel=3)
     return table
 
 
-def _left_out(problem: Problem, likelihood: Likelihood, fit: FittedVariances, folds: int, workers: Workers) -> float:
-    """Maximise again without each fold, from the whole fit's estimates, and return the RMS error on the folds."""
+def _left_out(
+    problem: Problem, likelihood: Likelihood, fit: FittedVariances, folds: int, workers: Workers
+) -> dict[str, float | bool]:
+    """Maximise again without each fold, from the whole fit's estimates, and return the RMS errors on the folds."""
     estimate, start = fit.estimate, likelihood.space.point(fit.params)
     expiry, tenor = (np.unique(x, return_inverse=True)[1] for x in (estimate.expiries, estimate.tenors))
     fold = (expiry + tenor) % folds
     if len(set(fold)) < folds:
         fold = np.arange(len(fold)) % folds
 
-    def errors(k: int) -> np.ndarray:
-        design = problem.first.design(likelihood.model, np.where(fold == k, np.nan, problem.quotes))
-        rest = dataclasses.replace(likelihood, design=design)
-        return (problem.quotes - rest.evaluate(maximise_from(rest, start))[2].fitted)[:, fold == k]
+    def errors(k: int) -> tuple[np.ndarray, bool]:
+        quotes = np.where(fold == k, np.nan, problem.quotes)
+        rest = dataclasses.replace(likelihood, design=problem.first.design(likelihood.model, quotes))
+        found, first = maximise_from(rest, start), np.isfinite(quotes).any(axis=1).argmax()
+        return (problem.quotes - rest.evaluate(found.point)[2].fitted)[first:, fold == k].ravel(), found.converged
 
-    return rms(np.hstack(list(workers.map(errors, range(folds))))) / BP
+    ours, converged = zip(*workers.map(errors, range(folds)), strict=True)
+    components = [left_by_components(estimate.quotes, fit.factors, fold != k)[:, fold == k] for k in range(folds)]
+    return {
+        "left_out": rms(np.concatenate(ours)) / BP,
+        "components_left_out": rms(np.hstack(components)),
+        "converged": fit.converged and all(converged),
+    }

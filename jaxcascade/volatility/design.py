@@ -167,7 +167,7 @@ def require_first_step(fit: FittedModel) -> None:
     )
 
 
-def on_dates_of(fit: FittedModel, volatilities: Volatilities) -> tuple[Volatilities, slice]:
+def on_dates_of(fit: FittedModel, volatilities: Volatilities, holdout: list[str]) -> tuple[Volatilities, slice]:
     """Take each swaption's quote on each date of the rates, or a few days before. Also return the rows spanned."""
     dates, own = fit.panel.rates.index, volatilities.normal.index
     rows = np.searchsorted(dates, own)
@@ -177,6 +177,7 @@ def on_dates_of(fit: FittedModel, volatilities: Volatilities) -> tuple[Volatilit
         usable
     ]  # so that a later Black quote replaces a normal one
     latest = signed.groupby(rows[usable]).last().dropna(how="all")
+    latest = latest[latest.drop(columns=holdout).notna().any(axis=1).cummax()]  # later quotes would start the filter
     if latest.empty:
         raise InputError(
             f"No volatility is on a date of the rates, or up to {_STALE.days} days before one. The rates run from "

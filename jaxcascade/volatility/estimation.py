@@ -27,7 +27,7 @@ STARTS = 4
 _TOLERANCE, _CONVERGED = 1e-4, 1e-2  # in log likelihood
 _FIRST_STEPS, _MARGIN, _SAME = 12, 30.0, 0.1  # starts within the margin after those steps go on to their maxima
 _DIFFERENCE = 1e-4  # in the search's coordinates
-_FIRST_STEP_SHARE = 0.02  # of the Hessian's standard error, by which the rates' parameters move in a difference
+_FIRST_STEP_SHARE = 0.02  # of a standard error, by which the rates' parameters move in a difference
 
 _gradient = Compiled(jax.value_and_grad(log_likelihood, has_aux=True), tuning=lambda *_: Tuning(one_thread=True))
 
@@ -84,8 +84,8 @@ def search(
     return Maximum(maxima[0].point, distinct.tolist(), int((values > values[0] - _SAME).sum()))
 
 
-def maximise_from(likelihood: Likelihood, point: np.ndarray) -> np.ndarray:
-    return maximise_fully(likelihood.function, likelihood.space, start_at(likelihood.function, point), 0.01).point
+def maximise_from(likelihood: Likelihood, point: np.ndarray) -> LocalMaximum:
+    return maximise_fully(likelihood.function, likelihood.space, start_at(likelihood.function, point), _CONVERGED)
 
 
 def _draw_starts(design: Design, model: VarianceModel, count: int, seed: int) -> list[dict[str, float]]:
@@ -153,14 +153,26 @@ def influences(
     """
     absent, own = information.held | information.unidentified(), np.zeros((len(fit.panel.rates), len(information.held)))
     own[rows] = information.influence(information.scores)
-    total, first = own.copy(), fit.estimate.information
-    if isinstance(first, Information) and len(curvatures := first.directions()[1]):
-        axes = first.directions()[0] / np.sqrt(curvatures)  # along which the estimates have errors of about one
-        moves = [sign * _FIRST_STEP_SHARE * first.jacobian @ axis for axis in axes.T for sign in (1, -1)]
+    total, (directions, effects) = own.copy(), _first_step_errors(fit)
+    if len(directions):
+        moves = [sign * _FIRST_STEP_SHARE * direction for direction in directions for sign in (1, -1)]
         gradients = np.array(list(workers.map(lambda move: gradient_at(fit.estimate.values + move), moves)))
         slopes, end = (
             (gradients[::2] - gradients[1::2]) / (2 * _FIRST_STEP_SHARE),
             len(total) - fit.estimate.later_dates,
         )
-        total[end - len(first.scores) : end] += information.influence(first.scores @ axes @ slopes)
+        total[end - len(effects) : end] += information.influence(effects @ slopes)
     return Influence(own[rows], absent), Influence(total, absent)
+
+
+def _first_step_errors(fit: FittedModel) -> tuple[np.ndarray, np.ndarray]:
+    """Return moves of the rates' parameters of about a standard error each, and each date's effect in those units."""
+    first = fit.estimate.information
+    if first is None:
+        return np.zeros((0, 0)), np.zeros((0, 0))
+    if isinstance(first, Information):
+        axes, curvatures, _ = first.directions()
+        axes = axes / np.sqrt(curvatures)
+        return (first.jacobian @ axes).T, first.scores @ axes
+    sizes = np.linalg.norm(first.terms, axis=0) * ~first.held
+    return np.diag(sizes)[sizes > 0], first.terms[:, sizes > 0] / sizes[sizes > 0]

@@ -14,6 +14,8 @@ from jaxcascade.data.volatilities.labels import Swaption
 from jaxcascade.options.market import Market, Variances
 from jaxcascade.volatility.fitting import VarianceEstimate
 
+LATER = "For later dates, give `fit_volatility` both their rates and their quotes."
+
 
 class FittedVariances:
     """The input of this step's features. `VolatilityResult` adds them as methods, and documents the attributes."""
@@ -48,7 +50,7 @@ class FittedVariances:
         return pd.DataFrame(cov, self.params.index, self.params.index, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Compute intervals from the standard errors, on a scale that keeps each parameter in its domain.
+        """Compute intervals from the standard errors, on a scale that keeps each parameter in its domain and bounds.
 
         Args:
             alpha: The significance level: 0.05 gives 95% intervals.
@@ -61,7 +63,7 @@ class FittedVariances:
             ['lower', 'upper']
         """
         ends = wald_intervals(self.estimate.model.parameters, self.params, self.bse, alpha)
-        return pd.DataFrame(ends, self.params.index, ["lower", "upper"])
+        return pd.DataFrame(np.clip(ends, *np.hsplit(self.estimate.limits, 2)), self.params.index, ["lower", "upper"])
 
     @property
     def bse(self) -> pd.Series:
@@ -113,30 +115,34 @@ class FittedVariances:
 
     @property
     def accuracy(self) -> pd.Series:
-        """The RMS error over the swaptions that the filter sees, in basis points, beside simpler accounts of them.
+        """The RMS error on the dates and swaptions of the estimation, in basis points, beside simpler accounts of them.
 
-        `model` is this fit's, and `held_out` that on any others. `constant` is from the rates' own fit, and
-        `rescaled` from that with the volatility that suits the quotes best. `components` is from as many principal
-        components as there are variances, on the dates that have every quote.
+        `model` is this fit's. `held_out` is its error on any other swaptions, and `later` on any later dates.
+        `constant` is from the rates' own fit, and `rescaled` from that with the volatility that suits the quotes best.
+        `components` is from as many principal components as there are variances, on the dates that have every quote.
         """
         estimate = self.estimate
-        errors, seen = estimate.quotes - estimate.fitted, ~estimate.held_out
-        quotes, constant = estimate.quotes[:, seen], estimate.constant[:, seen]
+        errors, seen, end = estimate.quotes - estimate.fitted, ~estimate.held_out, estimate.estimated
+        quotes, constant = estimate.quotes[:end, seen], estimate.constant[:end, seen]
         scale = np.nansum(quotes * constant) / np.sum(np.isfinite(quotes) * constant**2)
         found = {
-            "model": rms(errors[:, seen]),
-            "held_out": rms(errors[:, ~seen]),
+            "model": rms(errors[:end, seen]),
+            "held_out": rms(errors[:end, ~seen]),
+            "later": rms(errors[end:, seen]),
             "constant": rms(quotes - constant),
             "rescaled": rms(quotes - scale * constant),
-            "components": _left_by_components(quotes, self.factors),
+            "components": rms(left_by_components(quotes, self.factors, np.ones(seen.sum(), bool))),
         }
-        return pd.Series(found, name="rmse_bp").drop([] if self.holdout else "held_out")
+        absent = [name for name in ("held_out", "later") if math.isnan(found[name])]
+        return pd.Series(found, name="rmse_bp").drop(absent)
 
     def _market(self, date: Any) -> Market:
-        row, estimate = origin_row(self.dates, date, "date"), self.estimate
+        row, estimate = origin_row(self.dates, date, "date", LATER), self.estimate
         law, names = estimate.model.law(self.params), tuple(estimate.model.factor_names)
         variances = Variances(law, estimate.variances[row], np.diag(estimate.shock_sizes), names)
-        return Market(self.rates, estimate.first_row + row, variances)
+        note = "No swaption is quoted on that date, so its variances are forecasts from earlier quotes."
+        notes = () if np.isfinite(estimate.quotes[row, ~estimate.held_out]).any() else (note,)
+        return Market(self.rates, estimate.first_row + row, variances, notes)
 
     def _by_swaption(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, self.dates, self.swaptions, copy=True)
@@ -148,9 +154,11 @@ def rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(seen**2))) if len(seen) else math.nan
 
 
-def _left_by_components(quotes: np.ndarray, count: int) -> float:
+def left_by_components(quotes: np.ndarray, count: int, seen: np.ndarray) -> np.ndarray:
+    """Compute the errors of that many principal components on whole dates, with scores from the series `seen` alone."""
     whole = quotes[np.isfinite(quotes).all(axis=1)]
     if len(whole) <= whole.shape[1]:
-        return math.nan
-    sizes = np.linalg.svd(whole - whole.mean(axis=0), compute_uv=False)
-    return float(np.sqrt(np.sum(sizes[count:] ** 2) / whole.size))
+        return np.zeros((0, whole.shape[1]))
+    whole = whole - whole.mean(axis=0)
+    axes = np.linalg.svd(whole, full_matrices=False)[2][:count]
+    return whole - whole[:, seen] @ np.linalg.pinv(axes[:, seen]) @ axes

@@ -13,7 +13,7 @@ from jaxcascade.analysis.windows import rows_between
 from jaxcascade.data.volatilities.labels import swaption_in
 from jaxcascade.data.volatilities.quotes import Volatilities
 from jaxcascade.errors import InputError, bounded_list, require_choice, require_count
-from jaxcascade.estimation.coordinates import Bounds, check_initial
+from jaxcascade.estimation.coordinates import Bounds, check_initial, declared_limits
 from jaxcascade.estimation.inference import ADJUSTED
 from jaxcascade.progress import Progress
 from jaxcascade.volatility import estimation
@@ -30,7 +30,7 @@ class Problem:
     """The quotes on the dates of a fit's rates, and the first step's arrays for them.
 
     Attributes:
-        rows: Of the rates' panel, from the first date that has a quote to the last.
+        rows: Of the rates' panel, from the first date that has a quote for the filter, to the last that has any.
         quotes: Dates × swaptions, all as normal volatilities in decimals.
         held_out: Which swaptions the filter does not see.
     """
@@ -49,10 +49,11 @@ class Problem:
             raise InputError(
                 f"The volatilities are a {type(volatilities).__name__}. Give those of `read_volatilities`."
             )
-        volatilities, rows = on_dates_of(fit, volatilities)
+        holdout = _named(volatilities, holdout)
+        volatilities, rows = on_dates_of(fit, volatilities, holdout)
         estimated = max(rows_between(None, until, volatilities.normal.index)[1], 1)
         first = FirstStep.of(fit, volatilities.swaptions, rows, estimated)
-        quotes, held_out = first.normal_quotes(volatilities), _marked(volatilities, holdout)
+        quotes, held_out = first.normal_quotes(volatilities), volatilities.normal.columns.isin(holdout)
         if (dates := int(np.isfinite(quotes[:estimated, ~held_out]).any(axis=1).sum())) < _LEAST_DATES:
             raise InputError(
                 f"Only {dates} dates have both rates and volatilities to estimate on. Give {_LEAST_DATES} or more, and "
@@ -90,6 +91,7 @@ class VarianceEstimate:
     values: np.ndarray
     fixed: np.ndarray
     at_bound: np.ndarray
+    limits: np.ndarray  # parameters × 2: their domains, within the user's bounds
     cov: np.ndarray
     own_cov: np.ndarray
     lags: int
@@ -152,6 +154,7 @@ def estimate_variances(
         values=space.values(point),
         fixed=space.fixed,
         at_bound=space.on_bound(point) & ~space.fixed,
+        limits=declared_limits(space.model, bounds),
         cov=covs[0],
         own_cov=covs[1],
         lags=lags,
@@ -175,11 +178,13 @@ def estimate_variances(
     )
 
 
-def _marked(volatilities: Volatilities, holdout: Any) -> np.ndarray:
+def _named(volatilities: Volatilities, holdout: Any) -> list[str]:
     names = list(volatilities.normal.columns)
     is_several = isinstance(holdout, Iterable) and not isinstance(holdout, str)
     given = bounded_list("holdout", holdout, len(names)) if is_several else [holdout] * (holdout is not None)
     chosen = [str(swaption_in(str(label)) or label) for label in given]
     for name in chosen:
         require_choice("swaption in `holdout`:", name, names)
-    return np.isin(names, chosen)
+    if set(chosen) == set(names):
+        raise InputError("`holdout` has every swaption. Leave some to fit.")
+    return chosen

@@ -101,6 +101,15 @@ def test_a_slow_speed_and_its_mean_follow_their_quadrature_down_the_funnel():
     assert posterior.converged
 
 
+def test_persistent_scores_are_warned_of_and_the_warning_is_saved(tmp_path):
+    panel = made.panel()
+    errors = np.cumsum(np.random.default_rng(0).normal(0, 0.02, panel.rates.shape), axis=0)
+    result = jc.fit(made.MODEL, dataclasses.replace(panel, rates=panel.rates + errors), initial=TRUTH)
+    with pytest.warns(jc.IdentificationWarning, match="scores persist.* times the Hessian's"):
+        jc.sample(result, **made.SHORT).save(tmp_path / "narrow.npz")
+    assert "scores persist" in " ".join(jc.load(tmp_path / "narrow.npz").decompose([10]).attrs["notes"])
+
+
 def test_a_tie_holds_in_every_draw_and_survives_saving(tmp_path):
     result = jc.fit(made.MODEL, made.panel(), fixed={"theta": "theta_q - 0.02"}, initial=TRUTH)
     jc.sample(result, **made.SHORT).save(tmp_path / "tied.npz")

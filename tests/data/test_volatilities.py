@@ -31,11 +31,18 @@ def assert_quotes(table, wanted=QUOTES):
         ("EUSV1F5 BBIR Curncy", (1.5, 5), "black"),
         ("bpsn101", (10, 1), "normal"),
         ("JYSN1020 PX_LAST", (10, 20), "normal"),
-        ("3M x 2Y (bp)", (0.25, 2), "normal"),
+        ("3M x 2Y (bp)", (0.25, 2), None),
         ("1Yx10Y log-normal", (1, 10), "black"),
         ("black_6m_5y", (0.5, 5), "black"),
         ("6 months into 5 years, Bachelier", (0.5, 5), "normal"),
         ("tenor 10y, expiry 1m", (1 / 12, 10), None),
+        ("swap10y_opt3m", (0.25, 10), None),
+        ("10y swap, 3m option", (0.25, 10), None),
+        ("swap option 1y10y", (1, 10), None),
+        ("1,5Y x 10Y", (1.5, 10), None),
+        ("0,25x10", (0.25, 10), None),
+        ("1y6m x 10y", (1.5, 10), None),
+        ("1y6mx10", (1.5, 10), None),
         ("1x10", (1, 10), None),
         ("3mx10", (0.25, 10), None),
         ("USSW10", None, None),
@@ -60,6 +67,11 @@ def test_a_label_gives_its_swaption_and_convention(label, terms, convention):
         ((QUOTES / np.sqrt(252)).add_suffix(" bp/day"), {}),
         (QUOTES.map("{} bp".format), {}),
         (LONG, {"convention": "normal"}),
+        (LONG.pivot(index="date", columns=["tenor", "expiry"], values="vol"), {"convention": "normal"}),
+        (LONG.pivot(index=["date", "tenor"], columns="expiry", values="vol").reset_index(), {"convention": "normal"}),
+        (LONG.assign(type="N", units="bp/day", vol=LONG["vol"] / np.sqrt(252)), {}),
+        ((QUOTES / np.sqrt(252)).map("{} bp".format), {"units": "bp-daily"}),
+        (QUOTES.add_suffix(" (bp)"), {}),
         (LONG.rename(columns={"vol": "Normal vol (bp)", "tenor": "Swap Tenor"}), {}),
         (LONG.assign(type="Normal", strike="ATM"), {}),
         (LONG.assign(expiry=LONG["expiry"].map(YEARS), tenor=LONG["tenor"].map(YEARS)), {"convention": "normal"}),
@@ -100,6 +112,13 @@ def test_a_title_states_the_convention_and_options_choose_the_cells(tmp_path):
     assert_quotes(found.black, QUOTES.iloc[1:3, [0, 3]])
 
 
+def test_rows_of_headings_are_read_by_their_names_and_a_stray_unit_in_a_title_decides_nothing(tmp_path):
+    (file := tmp_path / "vols.csv").write_text(
+        "Bid less ask - 2 bp\ntenor,10y,10y\nexpiry,3m,1y\n2024-01-15,25,26\n2024-01-16,25,26\n"
+    )
+    assert jc.read_volatilities(file, convention="black").black.iloc[0].to_dict() == {"3m10y": 25, "1y10y": 26}
+
+
 def test_what_is_left_out_is_told():
     others = {"VIX": 20.0, "1y10y +50bp": 99.0, "1y5y shifted Black": 30.0}
     with pytest.warns(jc.DataWarning, match=r'left out: "VIX", "1y10y \+50bp", "1y5y shifted Black"'):
@@ -107,9 +126,16 @@ def test_what_is_left_out_is_told():
     with pytest.warns(jc.DataWarning, match="another strike than ATM.*: 16"):
         assert_quotes(
             jc.read_volatilities(
-                pd.concat([LONG.assign(strike=x, vol=LONG["vol"] + x) for x in (0, 25)]), convention="normal"
+                pd.concat([LONG.assign(strike_offset=x, vol=LONG["vol"] + x) for x in (0, 25)]), convention="normal"
             ).normal
         )
+    for table, cause in [
+        (QUOTES.assign(**{"1y2y": QUOTES["1y2y"] / 100}), "1y2y have a median of 0.835"),
+        (QUOTES.replace(87.5, 875.0), "1y10y on 2024-01-18, from 85.5 to 875"),
+        (QUOTES.rename(columns={"3m10y": "10y3m"}), "shorter than a year"),
+    ]:
+        with pytest.warns(jc.DataWarning, match=cause):
+            jc.read_volatilities(table, convention="normal")
     with pytest.warns(jc.DataWarning, match="Zeros are read as missing"):
         assert jc.read_volatilities(QUOTES.replace(80.0, 0.0), convention="normal").normal.count().sum() == 15
 
@@ -127,12 +153,26 @@ def test_what_is_left_out_is_told():
         (
             QUOTES.set_axis(["USSN012", "EUSN012", "USSN015", "USSN025"], axis=1),
             {},
-            "both the normal volatility of 1y2y",
+            "of 2 currencies",
         ),
         (LONG.assign(expiry=12 * LONG["expiry"].map(YEARS)), {}, "expiry of 12 .* could be years or months"),
+        (
+            QUOTES.set_axis(["1y2y bid", "1y2y ask", "1y5y", "2y5y"], axis=1),
+            {"convention": "normal"},
+            "both the normal",
+        ),
+        ((QUOTES / 100).add_suffix(" normal (bp)"), {}, "median is 0.83., which cannot be in bp"),
+        (QUOTES, {"convention": "normal", "units": "percent"}, "cannot be in percent"),
+        (QUOTES.add_suffix(" premium (bp)"), {}, "no swaption at the money"),
+        (QUOTES.add_suffix(" black shift 2%"), {}, "no swaption at the money"),
+        (LONG.assign(type="black", shift_pct=3), {}, "has no shift"),
+        (LONG.assign(strike=np.arange(16) % 3), {}, "no row that is at the money"),
+        (LONG.assign(currency=["USD", "EUR"] * 8), {}, 'currencies "eur", "usd"'),
+        (LONG[:1].drop(columns=["tenor", "vol"]).assign(**{"12": 80, "60": 90}), {}, "tenor of 60 .* years or months"),
+        (LONG.drop(columns=["tenor", "vol"]).assign(**{"-50": 80, "25": 90}), {}, "no volatilities at the money"),
         (LONG.assign(tenor="long"), {}, '"long" is no length of time'),
         (LONG.assign(strike=4.25), {}, "no row that is at the money"),
-        (LONG.drop(columns="vol"), {}, "has expiries, but no volatilities"),
+        (LONG.drop(columns="vol"), {}, "but no volatilities"),
         (pd.concat([LONG, LONG.assign(vol=70)]), {"convention": "normal"}, "has appeared before"),
         (QUOTES, {"convention": "normal", "columns": "1y5y"}, "Unknown column '1y5y'"),
         (QUOTES, {"convention": "normal", "start": "2030"}, "no volatilities on these dates"),

@@ -129,3 +129,13 @@ def test_a_shock_that_is_estimated_at_zero_has_an_interval_that_holds_its_profil
     found, profiled = result.conf_int().loc["l33"], result.conf_int(method="profile", of="l33").loc["l33"]
     assert found["lower"] == 0
     assert profiled["upper"] < found["upper"] < 1.4 * profiled["upper"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
+def test_a_slow_factors_half_life_has_the_interval_of_its_speed():
+    study = STUDIES["afns"]
+    result = jc.fit(study.model, panels(study, 0, 0)[1], initial=study.truth)
+    wanted = np.log(2) / result.conf_int().loc["kappa22"].to_numpy()[::-1]
+    assert result.conf_int(of="half_life_x2").iloc[0].tolist() == pytest.approx(wanted)
+    assert result.quantities().loc["half_life_x2", ["lower", "upper"]].tolist() == pytest.approx(wanted)

@@ -14,6 +14,7 @@ from scipy.stats import norm
 
 import jaxcascade as jc
 from jaxcascade._backend.runtime import interpreted
+from jaxcascade.estimation.inference import Influence
 from jaxcascade.returns.holding import hold
 from jaxcascade.volatility.filtering import parts
 from jaxcascade.volatility.fitting import Problem
@@ -108,6 +109,9 @@ def test_the_first_steps_part_of_the_errors_is_that_of_refits():
     moved = wanted > 10 * up.bse
     assert moved.sum() >= 2
     assert_allclose(found.bse[moved], wanted[moved], rtol=0.15)
+    terms = np.pad(information.influence(information.scores), ((3, 0), (0, 0)))
+    by_influence = low_rates.changed(first, information=Influence(terms, information.held), method="my own")
+    assert_allclose(refit(rates=by_influence).bse, refit(rates=first).bse, rtol=1e-3)
 
 
 def test_what_is_held_out_or_comes_later_moves_nothing_before_it():
@@ -118,8 +122,22 @@ def test_what_is_held_out_or_comes_later_moves_nothing_before_it():
     assert one.params.equals(two.params)
     assert one.variances[:117].equals(two.variances[:117])
     assert (two.variances[125:].mean(axis=1) > 1.5 * one.variances[125:].mean(axis=1)).all()
-    assert one.accuracy["held_out"] < 0.7
+    assert max(one.accuracy[["held_out", "later"]]) < 0.7 < two.accuracy["later"]
     assert (one.holdout, one.nobs) == (["6m5y"], 116)
+
+
+def test_a_bad_cell_is_named_and_an_interval_keeps_to_its_bounds():
+    normal = swaptions.quotes().normal.copy()
+    normal.iloc[60, 5] *= 10
+    with pytest.warns(jc.DataWarning, match=f"The worst is 6m5y on {normal.index[60]:%Y-%m-%d}"):
+        refit(changed(normal))
+    assert refit(bounds={"rho": (0.1, 0.3)}).conf_int().loc["rho"].tolist() == [0.1, 0.3]
+
+
+def test_dates_with_only_held_out_quotes_do_not_start_the_filter():
+    normal = swaptions.quotes().normal.copy()
+    normal.iloc[:20, 1:] = np.nan
+    assert Problem.of(swaptions.rates(), changed(normal), "3m2y").rows.start == 20
 
 
 def test_black_quotes_gaps_and_daily_dates_give_the_same_fit(fitted):
@@ -137,6 +155,8 @@ def test_black_quotes_gaps_and_daily_dates_give_the_same_fit(fitted):
     found = refit(changed(daily, black.shift(-1, freq="D").reindex(daily.index)))
     assert_allclose(found.quotes.drop(found.dates[47:50]), fitted.quotes.drop(found.dates[47:50]), rtol=1e-7)
     assert found.nobs == fitted.nobs - 3
+    with pytest.warns(jc.JaxcascadeWarning, match="No swaption is quoted on that date"):
+        found.swaption(2, 10, date=found.dates[48])
     assert np.isfinite(found.fitted).all(axis=None)
     assert ((found.params - fitted.params).abs() < 0.5 * fitted.bse).all()
 
@@ -145,6 +165,7 @@ def test_a_comparison_scores_swaptions_that_no_fit_saw(fitted):
     table = jc.compare_variances(swaptions.rates(), swaptions.quotes(), [2], folds=2, starts=1).loc[2]
     assert table["model"] == fitted.accuracy["model"]
     assert table["model"] < TRUTH["sigma_v"] < table["left_out"] < 0.7
+    assert table["components"] < table["components_left_out"] < 0.7
     centred = fitted.quotes - fitted.quotes.mean()
     assert table["components"] == pytest.approx(
         np.sqrt(np.linalg.eigvalsh(centred.T @ centred)[:-2].sum() / centred.size)

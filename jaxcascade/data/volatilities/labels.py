@@ -1,4 +1,4 @@
-"""What a label says of a swaption's volatility: its expiry, its tenor and its convention."""
+"""What a label says of a swaption's volatility: its expiry, its tenor, its convention and its units."""
 
 import re
 from typing import NamedTuple
@@ -6,16 +6,21 @@ from typing import NamedTuple
 from jaxcascade.data.words import fold, mentions
 
 NORMAL, BLACK = "normal", "black"
+EXPIRY_WORDS, TENOR_WORDS = r"exp[a-z]*|opt(?:ion)?", "tenor|tail|swap|underlying"
 
 _PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
-_NUMBER = r"\d{1,3}(?:\.\d+)?"
+_NUMBER = r"(?<![\d.])\d{1,3}(?:[.,]\d{1,4})?"
 _UNIT = r"d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?"
-_PERIOD = rf"(?<![\d.])({_NUMBER})[- ]?({_UNIT})(?![a-wyz])"
+_PERIOD = rf"({_NUMBER})[- ]?({_UNIT})(?![a-wyz])"
+# One side of "1y6m x 10": a number, perhaps with a unit, and after years perhaps some months.
+_SIDE = rf"({_NUMBER})[- ]?({_UNIT})?(?:(?<=y) ?(\d{{1,2}})m)?"
 # A currency, V for Black or N for normal, the expiry as years or as years and a letter for the months, and the tenor.
-_BLOOMBERG = re.compile(r"(?<![a-z\d])[a-z]{2}s([vn])(\d[\da-k])([1-9]\d?)(?![a-z\d])")
+_BLOOMBERG = re.compile(r"(?<![a-z\d])([a-z]{2})s([vn])(\d)([\da-k])([1-9]\d?)(?![a-z\d])")
 _SWAP_RATE = re.compile(r"(?<![a-z\d])[a-z]{2}s[wa]\d")
-_NOT_AT_THE_MONEY = r"shifted|sln|otm|itm|skew|strike ?[-+]?\d[\d.]*|atmf? ?[-+] ?\d+(?! ?(?:[dwmy]|\d))"
-_OFFSET = re.compile(r"[-+] ?\d+ ?bps?\b")
+_OTHER_STRIKES = (
+    r"shift(?:ed)?|displace(?:d|ment)|sln|otm|itm|skew|strike ?[-+]?\d[\d.]*|atmf? ?[-+] ?\d+(?! ?[dwmy\d])"
+)
+_OFFSET = re.compile(r"(?:\+|\s-) ?\d+(?:\.\d+)?(?: ?bps?\b|(?! ?[a-z\d.]))")
 
 
 class Swaption(NamedTuple):
@@ -27,10 +32,7 @@ class Swaption(NamedTuple):
     @classmethod
     def of(cls, expiry: float, tenor: float) -> "Swaption":
         """Take a length that is near a whole number of months as that, as 0.083 is one month."""
-        near = (round(12 * years) / 12 for years in (expiry, tenor))
-        return cls(
-            *(x if x and abs(x - years) < 0.004 else years for x, years in zip(near, (expiry, tenor), strict=True))
-        )
+        return cls(_in_whole_months(expiry), _in_whole_months(tenor))
 
     def __str__(self) -> str:
         return period_label(self.expiry) + period_label(self.tenor)
@@ -46,51 +48,72 @@ def period_label(years: float) -> str:
 
 def period_in(text: str) -> float | None:
     """Return the years of the one length of time in the text, which has a unit."""
-    found = _periods(fold(text))
-    return found[0] if len(found) == 1 else None
+    if (whole := re.fullmatch(_SIDE, folded := fold(text))) and whole[2]:
+        return _years(*whole.groups())
+    found = re.findall(_PERIOD, folded)
+    return _years(*found[0]) if len(found) == 1 else None
 
 
 def swaption_in(label: str) -> Swaption | None:
     """Read a label such as "1y10y", "3M x 2Y", "1x10" or "USSN0110". The expiry is first, unless the words differ."""
     text = fold(label)
     if code := _BLOOMBERG.search(text):
-        first, second = code[2][0], code[2][1]
-        return Swaption(
-            int(code[2]) if second.isdigit() else int(first) + (ord(second) - ord("a") + 1) / 12, int(code[3])
-        )
-    if len(periods := _periods(text)) != 2:
-        bare = re.search(rf"(?<![\d.])({_NUMBER}) ?({_UNIT})? ?[x×] ?({_NUMBER})(?![\d.])", text)
-        periods = [float(bare[1]) / _PER_YEAR[(bare[2] or "y")[0]], float(bare[3])] if bare else []
-    if len(periods) != 2:
+        expiry = int(code[3] + code[4]) if code[4].isdigit() else int(code[3]) + (ord(code[4]) - ord("a") + 1) / 12
+        return Swaption(expiry, int(code[5]))
+    if pair := re.search(rf"{_SIDE} ?(?:[x×]|into) ?{_SIDE}(?![a-z\d.])", text):
+        periods = [_years(*pair.groups()[:3]), _years(*pair.groups()[3:])]
+    elif len(periods := [_years(*found) for found in re.findall(_PERIOD, text)]) != 2:
         return None
-    return Swaption.of(*(periods[::-1] if re.search(r"\b(?:tenor|tail)\b.*\b(?:exp|opt)", text) else periods))
+    swap, option = (re.search(rf"(?<![a-z])(?:{words})(?![a-z])", text) for words in (TENOR_WORDS, EXPIRY_WORDS))
+    is_reversed = swap and option and re.search(_PERIOD, text[swap.end() : option.start()])
+    return Swaption.of(*(periods[::-1] if is_reversed else periods))
 
 
 def convention_in(label: str) -> str | None:
     """Return the convention that a code or the words state, if they state one alone."""
     text = re.sub(r"log[- ]normal", "lognormal", fold(label))
     if code := _BLOOMBERG.search(text):
-        return NORMAL if code[1] == "n" else BLACK
-    is_black = mentions(text, "black(?:vol)?|lognormal(?:vol)?|lnvol|logn")
-    is_normal = mentions(text, "normal(?:vol|ised|ized)?|norm|nvol|bachelier") or (
-        not is_black and mentions(text, "bps?|bpvol|basis points?")
-    )
+        return NORMAL if code[2] == "n" else BLACK
+    is_black = text == "l" or mentions(text, "black(?:vol)?|lognormal(?:vol)?|ln(?:vol)?|logn")
+    is_normal = text == "n" or mentions(text, "normal(?:vol|ised|ized)?|norm|nvol|bachelier")
     return None if is_black == is_normal else BLACK if is_black else NORMAL
 
 
-def is_daily(label: str) -> bool:
-    """Say whether the label speaks of basis points a day."""
-    return mentions(fold(label), r"bps? ?(?:/|per |a )day|daily bps?|daily bpvol")
+def units_in(label: str) -> str | None:
+    """Return the units that a heading states."""
+    if mentions(text := fold(label), r"bps? ?(?:/|per |a )day|daily bps?|daily bpvol"):
+        return "bp-daily"
+    if mentions(text, "bps?|bpvol|volbp|basis points?"):
+        return "bp"
+    return "percent" if "%" in text or mentions(text, "percent|pct") else None
+
+
+def currency_in(label: str) -> str | None:
+    """Return the letters of the currency in a Bloomberg code."""
+    return code[1] if (code := _BLOOMBERG.search(fold(label))) else None
 
 
 def is_swap_rate(label: str) -> bool:
     return _SWAP_RATE.search(fold(label)) is not None
 
 
-def is_off_the_money(label: str) -> bool:
-    """Say whether the label speaks of another strike, or of a shifted Black volatility."""
-    return mentions(text := fold(label), _NOT_AT_THE_MONEY) or _OFFSET.search(text) is not None
+def has_other_strikes(text: str) -> bool:
+    """Say whether a label or a title speaks of strikes away from the money, or of shifted Black volatilities."""
+    return mentions(fold(text), _OTHER_STRIKES)
 
 
-def _periods(text: str) -> list[float]:
-    return [float(count) / _PER_YEAR[unit[0]] for count, unit in re.findall(_PERIOD, text)]
+def is_something_else(label: str) -> bool:
+    """Say whether a series' own label shows that it is no swaption's volatility at the money."""
+    if has_other_strikes(label) or _OFFSET.search(text := fold(label)):
+        return True
+    is_rate = mentions(text, "fwd|forward|rate") and not mentions(text, "vols?|volatility|swaptions?")
+    return not currency_in(label) and (is_rate or mentions(text, "prem(?:ium)?|price|cap(?:let)?s?|floor(?:let)?s?"))
+
+
+def _years(count: str, unit: str | None, months: str | None = None) -> float:
+    return float(count.replace(",", ".")) / _PER_YEAR[(unit or "y")[0]] + int(months or 0) / 12
+
+
+def _in_whole_months(years: float) -> float:
+    near = round(12 * years) / 12
+    return near if near and abs(near - years) < 0.004 else years

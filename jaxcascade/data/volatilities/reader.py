@@ -22,8 +22,8 @@ from jaxcascade.data.table import NoTable
 from jaxcascade.data.volatilities import labels
 from jaxcascade.data.volatilities.labels import BLACK, NORMAL, Swaption
 from jaxcascade.data.volatilities.quotes import Volatilities
-from jaxcascade.data.volatilities.tables import Column, columns_in
-from jaxcascade.data.volatilities.units import UNITS, scale_of
+from jaxcascade.data.volatilities.tables import Column, columns_in, with_expiry_first
+from jaxcascade.data.volatilities.units import SCALES, doubt_sizes, scale_of
 from jaxcascade.errors import DataWarning, InputError, require_choice
 
 _Pieces = dict[tuple[Swaption, str], list[tuple[Described, np.ndarray]]]  # by swaption and convention
@@ -66,10 +66,11 @@ def read_volatilities(
         ({'1y2y': nan, '3m10y': 118.0}, {'1y2y': 39.0, '3m10y': nan})
     """
     check_options({"date_order": date_order, "duplicates": duplicates})
-    for what, given, choices in (("convention", convention, (NORMAL, BLACK)), ("units", units, UNITS)):
+    for what, given, choices in (("convention", convention, (NORMAL, BLACK)), ("units", units, SCALES[NORMAL])):
         if given is not None:
             require_choice(what, given, choices)
     rules, notes, wanted = date_rules(date_order, date_origin), Notes(), texts_of(columns)
+    source = list(map(with_expiry_first, source)) if isinstance(source, list | tuple) else with_expiry_first(source)
     files = [
         (name, _swaptions(name, grids, rules, notes))
         for name, grids in grids_of(source, "volatilities", sheet, encoding, notes)
@@ -86,9 +87,10 @@ def read_volatilities(
     frame = frame.loc[slice(*(x if x is None else read_bound(name, x) for name, x in (("start", start), ("end", end))))]
     if frame.empty:
         raise InputError("There are no volatilities on these dates. Check the data, `start` and `end`.")
+    made = _as_volatilities(frame, sorted({swaption for swaption, _ in pieces}, key=lambda one: one[::-1]), notes)
     for doubt in dict.fromkeys(notes.doubts):
         warnings.warn(doubt, DataWarning, stacklevel=2)
-    return _as_volatilities(frame, sorted({swaption for swaption, _ in pieces}, key=lambda one: one[::-1]), notes)
+    return made
 
 
 def _swaptions(name: str, grids: list[Grid], rules: DateRules, notes: Notes) -> list[Column]:
@@ -101,8 +103,8 @@ def _swaptions(name: str, grids: list[Grid], rules: DateRules, notes: Notes) -> 
             reason = str(error).replace("rates", "volatilities").replace("maturity", "swaption")
     if not found:
         raise InputError(reason)
-    kept = [one for one in found if one.swaption and not any(map(labels.is_off_the_money, one.texts))]
-    others = [one.series.label for one in found if not any(one is own for own in kept)]
+    kept = [one for one in found if one.is_wanted]
+    others = [one.series.label for one in found if not one.is_wanted]
     if not kept:
         raise InputError(
             f"{name} has no swaption at the money among {listed(others, 6)}. Head each column with its expiry and "
@@ -115,6 +117,8 @@ def _swaptions(name: str, grids: list[Grid], rules: DateRules, notes: Notes) -> 
 
 def _add(pieces: _Pieces, name: str, found: list[Column], usual: str | None, units: str | None, notes: Notes) -> None:
     """Parse one file's series, and add them in basis points or percent a year."""
+    if len(currencies := {labels.currency_in(one.texts[0]) for one in found} - {None}) > 1:
+        raise InputError(f"The codes in {name} are of {len(currencies)} currencies. Choose those of one by `columns`.")
     described = [Described(one.series, Meaning()) for one in found]
     parsed = [to_numbers(one.series.cells, one.series.place) for one in found]
     groups, owners = collections.defaultdict(list), dict[Any, Any]()
@@ -125,7 +129,8 @@ def _add(pieces: _Pieces, name: str, found: list[Column], usual: str | None, uni
             raise InputError(
                 f"{quoted(one.series.label)} in {name} is no swaption that ends within {LONGEST_MATURITY:g} years."
             )
-        if (convention := one.convention or (NORMAL if sign == "bp" else usual)) is None:
+        own_units = one.units if one.units == "bp-daily" else sign or one.units
+        if (convention := one.convention or usual or (NORMAL if "bp" in (own_units or "") else None)) is None:
             raise InputError(
                 f"{name} does not say whether {quoted(one.series.label)} is a normal or a Black volatility. Set "
                 '`convention` to "normal" or "black".'
@@ -136,7 +141,8 @@ def _add(pieces: _Pieces, name: str, found: list[Column], usual: str | None, uni
                 f"{quoted(owners[key])} and {quoted(one.series.label)} in {name} are both the {convention} volatility "
                 f"of {one.swaption}. Choose among the series by `columns`."
             )
-        stated = sign or units or ("bp-daily" if any(map(labels.is_daily, one.texts)) else None)
+        is_meant = units in SCALES[convention] or (units and not one.convention)  # "bp" is for a file's normal ones
+        stated = units if is_meant else own_units
         groups[convention, stated].append((key, piece, _positive(one, values, notes)))
     for (convention, stated), own in groups.items():
         seen = np.concatenate([values[~np.isnan(values)] for *_, values in own])
@@ -170,6 +176,10 @@ def _as_volatilities(frame: pd.DataFrame, swaptions: list[Swaption], notes: Note
         frame.reindex(columns=[f"{name} {convention}" for name in names]).set_axis(names, axis=1)
         for convention in (NORMAL, BLACK)
     )
+    for table, convention in ((normal, NORMAL), (black, BLACK)):
+        doubt_sizes(table.dropna(axis=1, how="all"), convention, notes)
+    if short := [str(one) for one in swaptions if one.tenor < 1 <= one.expiry]:
+        notes.doubts.append(f"These swaps are shorter than a year: {listed(short, 4)}. Check that the expiry is first.")
     expiries, tenors = np.array(swaptions, float).T
     told = tuple(dict.fromkeys([*notes.doubts, *notes.assumptions]))
     return Volatilities(normal, black.where(normal.isna()), expiries, tenors, told)

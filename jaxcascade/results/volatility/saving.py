@@ -21,11 +21,12 @@ FORMAT = 1
 KIND = "jaxcascade volatility"
 
 _PREFIX = "rates_"  # of the arrays of the first step
-# Each array's axes: Dates, Swaptions, Parameters, rate Factors and Variances. Then its type, and whether it is finite.
+# Each array's axes: Dates, Swaptions, Parameters, Ends, rate Factors and Variances. Its type; and if it is finite.
 _ARRAYS = {
     "values": ("P", "<f8", True),
     "fixed": ("P", "bool", False),
     "at_bound": ("P", "bool", False),
+    "limits": ("PE", "<f8", False),
     "cov": ("PP", "<f8", False),
     "own_cov": ("PP", "<f8", False),
     "expiries": ("S", "<f8", True),
@@ -77,7 +78,7 @@ def decode_volatility(path: Path, arrays: Arrays, own: Own) -> tuple[FitResult, 
     if model.names != saved.parameters or len(model.drivers) != count or max(model.drivers) >= model.factors:
         raise DamageError("its variances do not suit its parameters or its rate factors")
     dates, swaptions = checked_array(arrays, "quotes", None, None).shape
-    sizes = {"D": dates, "S": swaptions, "P": len(model.names), "F": count, "V": model.factors}
+    sizes = {"E": 2, "D": dates, "S": swaptions, "P": len(model.names), "F": count, "V": model.factors}
     found: dict[str, Any] = {
         name: checked_array(arrays, name, *map(sizes.get, axes), dtype=kind, finite=finite)
         for name, (axes, kind, finite) in _ARRAYS.items()

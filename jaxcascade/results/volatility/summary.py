@@ -15,12 +15,14 @@ from jaxcascade.volatility.fitted import FittedVariances
 _ACCOUNTS = {
     "model": "This fit",
     "held_out": "This fit, on the swaptions left out",
+    "later": "This fit, on later dates",
     "constant": "The rates' own constant volatility",
     "rescaled": "The best constant volatility",
     "components": "As many principal components",
 }
 _STRAINED = 2.0  # omega² over twice the slowest variance's pull at zero, where Feller's condition is 1
 _OVERSTATED = 1.8  # omega over the size of the filtered variances' own moves
+_FAR = 2.0  # the ratio of a quote to the fit that suggests a bad cell
 _SCALE_ERROR = 5.0  # the ratio of the quotes to the rates' volatility that suggests wrong units
 
 
@@ -35,7 +37,10 @@ def warnings_of(result: FittedVariances) -> list[JaxcascadeWarning]:
         if name != "beta" or result.params[name] != 1:  # equal speeds are an ordinary outcome
             found.append(BoundWarning(f"{name} is on its bound, {result.params[name]:g}, and has no standard error."))
     lacking = result.bse.drop([*result.fixed, *result.at_bound]).loc[np.isnan].index
-    if result.converged and len(lacking):
+    if len(lacking) and np.isfinite(np.diag(result.cov_params(first_step=False).loc[lacking, lacking])).any():
+        text = "The rates' filter fails beside its estimates, so there are no standard errors that allow for them."
+        found.append(IdentificationWarning(f"{text} `cov_params(first_step=False)` takes them as known."))
+    elif result.converged and len(lacking):
         found.append(
             IdentificationWarning(f"The quotes do not identify {', '.join(lacking)}. Fix it, or add swaptions.")
         )
@@ -43,6 +48,15 @@ def warnings_of(result: FittedVariances) -> list[JaxcascadeWarning]:
     if not 1 / _SCALE_ERROR < ratio < _SCALE_ERROR:
         text = f"The quotes are {ratio:.2g} times the volatility of the rates themselves."
         found.append(DataWarning(f"{text} Check their `convention` and `units`, and that both are of one market."))
+    misses = np.nan_to_num(np.abs(np.log(estimate.quotes / estimate.fitted)))
+    if count := int((misses > math.log(_FAR)).sum()):
+        row, column = np.unravel_index(misses.argmax(), misses.shape)
+        text = (
+            f"Quotes that are over {_FAR:g} times the fit's, or under 1/{_FAR:g} of it: {count:,}. The worst is "
+            f"{result.swaptions[column]} on {result.dates[row]:%Y-%m-%d}, at {estimate.quotes[row, column]:.3g} bp "
+            f"against {estimate.fitted[row, column]:.3g}. Bad quotes pull every estimate: correct or empty any."
+        )
+        found.append(DataWarning(text))
     return found
 
 
@@ -104,7 +118,7 @@ def _title(result: FittedVariances) -> str:
 
 
 def _facts(result: FittedVariances) -> dict[str, str]:
-    estimate = result.estimate
+    estimate, steps = result.estimate, "both steps" if result.rates.converged else "this step alone"
     facts = {"Dates": f"{len(result.dates):,}, {period(result.dates)}"}
     if result.estimation_end < result.dates[-1]:
         facts["Estimated up to"] = f"{result.estimation_end:%Y-%m-%d}"
@@ -113,7 +127,7 @@ def _facts(result: FittedVariances) -> dict[str, str]:
         + f", of which left out: {', '.join(result.holdout)}" * bool(result.holdout),
         "Log likelihood": f"{result.llf:,.2f}",
         "Starts at the best": f"{estimate.hits} of {estimate.starts}",
-        "Standard errors": f"for both steps, with {counted(estimate.lags, 'lag')}",
+        "Standard errors": f"for {steps}, with {counted(estimate.lags, 'lag')}",
     }
 
 
