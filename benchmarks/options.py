@@ -13,7 +13,7 @@ import jaxcascade as jc
 from benchmarks import shared
 from benchmarks.timing import parse_with_device
 from jaxcascade.data.volatilities.labels import Swaption
-from tests import hedged_paths, swaptions
+from tests import hedged_paths, simulated, swaptions
 from tests.cases import CASES
 
 SAMPLES = {"1997": None, "2005": "2005-05-11"}  # from the first Black quotes, and from the first normal ones
@@ -102,15 +102,17 @@ def returns(_: argparse.Namespace) -> None:
 
 
 def recovery(options: argparse.Namespace) -> None:
-    """Fit simulated quotes from the truth, and count how often each 95% interval covers it."""
-    result, truth, rows = swaptions.rates(), pd.Series(swaptions.TRUTH), []
+    """Simulate rates and quotes, estimate both steps from the truth, and count how often 1.96 errors cover it."""
+    model, truth, rows = jc.Cascade(3), pd.Series(swaptions.TRUTH), []
     for seed in range(options.panels):
-        simulated = jc.simulate_volatilities(result, swaptions.TRUTH, factors=2, seed=seed)
-        found = jc.fit_volatility(result, simulated, 2, initial=swaptions.TRUTH)
-        rows.append(
-            pd.DataFrame({"ratio": found.params / truth, "covers": truth.between(*found.conf_int().T.to_numpy())})
-        )
-    print(pd.concat(rows).groupby(level=0, sort=False).agg(["mean", "std"]).to_string(float_format="{:.3f}".format))
+        panel = jc.simulate_panel(model, simulated.TRUTH, simulated.LABELS, 160, seed=seed)
+        known, first = jc.fit(model, panel, fixed=simulated.TRUTH), jc.fit(model, panel, initial=simulated.TRUTH)
+        found = jc.simulate_volatilities(known, swaptions.TRUTH, factors=2, seed=options.panels + seed)
+        second = jc.fit_volatility(first, found, 2, initial=swaptions.TRUTH)
+        errors = {"both steps": second.bse, "second alone": np.sqrt(np.diag(second.cov_params(first_step=False)))}
+        covers = {name: (second.params - truth).abs() < 1.96 * error for name, error in errors.items()}
+        rows.append(pd.DataFrame({"estimate / truth": second.params / truth, **covers}))
+    print(pd.concat(rows).groupby(level=0, sort=False).mean().to_string(float_format="{:.3f}".format))
 
 
 def main() -> None:
@@ -121,7 +123,7 @@ def main() -> None:
     parser.add_argument("--rate-factors", type=int, default=10)
     parser.add_argument("--samples", nargs="+", choices=list(SAMPLES), default=list(SAMPLES))
     parser.add_argument("--paths", type=int, default=100_000)
-    parser.add_argument("--panels", type=int, default=100)
+    parser.add_argument("--panels", type=int, default=200)
     options = parse_with_device(parser)
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part {min(unknown)}")

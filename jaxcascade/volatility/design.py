@@ -36,6 +36,7 @@ class Design(NamedTuple):
         quotes: Dates × swaptions: normal volatilities, with NaN for those that the filter does not see.
         counted: For each date, whether the likelihood counts it.
         typical: Each swaption's usual volatility, which scales its Fourier integral.
+        durations: Dates × swaptions: that of the swap's par bond at expiry, in years.
         squares: Dates × swaptions × `NODES` × variances: the swap rate's variance for a unit of each. A further last
             date has the average curve.
         variance, covariance, tilt: Those of `Exposure` on the average curve, at the stages of `GRID`, for rho = 1.
@@ -47,6 +48,7 @@ class Design(NamedTuple):
     counted: np.ndarray
     typical: np.ndarray
     expiries: np.ndarray
+    durations: np.ndarray
     squares: np.ndarray
     variance: np.ndarray
     covariance: np.ndarray
@@ -69,6 +71,7 @@ class FirstStep:
 
     expiries: np.ndarray
     forwards: np.ndarray
+    durations: np.ndarray
     sigma: float
     shock_sizes: np.ndarray
     shocks: np.ndarray
@@ -111,10 +114,11 @@ class FirstStep:
                 -loadings(one.expiry * left[..., None] + terms.offsets)[0] * sizes for left in (1 - NODES, GRID.stages)
             )
             of_annuity = (terms.annuity * shares[:estimated].mean(axis=0)) @ at_stages
-            parts.append((forwards, np.tensordot(weights, at_nodes, (1, 1)), weights[-1] @ at_stages, of_annuity))
-        forwards, at_nodes, at_stages, of_annuity = map(np.stack, zip(*parts, strict=True), (1, 1, 2, 2))
-        expiries = np.array([one.expiry for one in swaptions])
-        return cls(expiries, forwards, sigma, sizes, moves, at_nodes, at_stages, of_annuity, estimated, panel.dt)
+            exposures = np.tensordot(weights, at_nodes, (1, 1)), weights[-1] @ at_stages, of_annuity
+            parts.append((forwards, annuities / discounts[:, 0], *exposures))
+        forwards, durations, at_nodes, at_stages, of_annuity = map(np.stack, zip(*parts, strict=True), (1, 1, 1, 2, 2))
+        curve = np.array([one.expiry for one in swaptions]), forwards, durations
+        return cls(*curve, sigma, sizes, moves, at_nodes, at_stages, of_annuity, estimated, panel.dt)
 
     @property
     def importance(self) -> np.ndarray:
@@ -142,6 +146,7 @@ class FirstStep:
             counted=counted,
             typical=scale * self.unit_volatilities[: self.estimated].mean(axis=0),
             expiries=self.expiries,
+            durations=self.durations,
             squares=self.at_nodes**2 @ model.groups,
             variance=(self.at_stages**2 @ model.groups).swapaxes(2, 3),
             covariance=(self.at_stages @ model.directions).swapaxes(2, 3),

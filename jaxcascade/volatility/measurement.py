@@ -2,7 +2,8 @@
 
 With its weights frozen, a swap rate's expected variance is linear in the variances, on each date's own curve. The
 volatility is less than the root of that, because the variances are random. The ratio of the two comes from the swap
-rate's transform under the annuity measure (Schrager and Pelsser 2006), on the average curve.
+rate's transform under the annuity measure (Schrager and Pelsser 2006), on the average curve. Freezing the weights
+makes the swap's par bond normal where it is nearly lognormal, and the first term of that difference is put back.
 """
 
 import math
@@ -25,11 +26,13 @@ class Measurement(NamedTuple):
 
     Attributes:
         level, slope: Of the expected variance a year, by date and swaption. The last date has the average curve.
+        bend: By date and swaption, the share of the volatility that lognormality takes, for a unit of that variance.
         frequencies, constant, loadings: Of the log transform, by swaption and frequency.
     """
 
     level: Array
     slope: Array
+    bend: Array
     expiries: Array
     frequencies: Array
     constant: Array
@@ -47,7 +50,8 @@ class Measurement(NamedTuple):
         transform = log_transform(
             law, exposure, jnp.outer(jnp.asarray(GRID.lengths), jnp.asarray(design.expiries)), 1j * frequencies
         )
-        return cls(level, slope, jnp.asarray(design.expiries), frequencies, *transform)
+        bend = jnp.asarray(design.durations**2 * design.expiries[None] / 24)
+        return cls(level, slope, bend, jnp.asarray(design.expiries), frequencies, *transform)
 
     def linearise(self, variances: Float[Array, "dates variances"]) -> tuple[Array, Array]:
         """Compute the volatilities, dates × swaptions, and their derivatives in the variances."""
@@ -67,9 +71,10 @@ class Measurement(NamedTuple):
         by_variance = by_average[..., None] * self.slope[-1:] - jnp.einsum("tqn,kqn->tqk", real, self.loadings.real)
         by_variance += jnp.einsum("tqn,kqn->tqk", imaginary, self.loadings.imag)
 
-        volatilities = typical * jnp.sqrt(own / average)
+        volatilities = typical * jnp.sqrt(own / average) * jnp.exp(-self.bend * own)
         growth = (self.slope[:-1] / own[..., None] - self.slope[-1:] / average[..., None]) / 2
-        return volatilities, volatilities[..., None] * (growth + by_variance / typical[..., None])
+        growth += by_variance / typical[..., None] - self.bend[..., None] * self.slope[:-1]
+        return volatilities, volatilities[..., None] * growth
 
 
 def node_times(design: Design) -> Array:
