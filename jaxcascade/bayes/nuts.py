@@ -53,7 +53,8 @@ def optional(name: str, purpose: str) -> ModuleType:
         return importlib.import_module(name)
     except ImportError as error:
         raise InputError(
-            f'{purpose} needs {name}, which cannot be imported: {error}. Run: pip install "jaxcascade[bayes]"'
+            f"{purpose} needs {name}, which cannot be imported: {error}. In the project's folder, run: "
+            'pip install ".[bayes]"'
         ) from None
 
 

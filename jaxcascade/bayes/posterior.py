@@ -17,6 +17,7 @@ from jaxcascade.bayes.scenarios import predictive_scenarios
 from jaxcascade.errors import ConvergenceWarning, JaxcascadeWarning, require_share
 from jaxcascade.files import PathLike
 from jaxcascade.io.tables import export_chosen
+from jaxcascade.markup import Table, view
 from jaxcascade.scenarios.simulation import Scenarios
 from jaxcascade.shadow.liftoff import PATHS, Event, LiftOff
 from jaxcascade.shadow.rate import require_bound
@@ -255,6 +256,13 @@ class Posterior:
         return (
             f"Posterior({model.name}, factors={model.factors}, chains={settings.chains}, draws={settings.draws}, "
             f"converged={self.converged})"
+        )
+
+    def _repr_html_(self) -> str:
+        chains, draws = self._run.chains.values.shape[:2]
+        facts = {"Chains": f"{chains}", "Draws of each": f"{draws:,}", "Divergences": f"{self.divergences:,}"}
+        return view(
+            f"The posterior of {self.model.name}", [Table("With 95% intervals", self.summary())], facts, self.warnings
         )
 
     @functools.cached_property

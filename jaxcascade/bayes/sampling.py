@@ -34,7 +34,7 @@ def sample(
 ) -> Posterior:
     """Sample the posterior of a fit's parameters, by the No-U-Turn sampler of BlackJAX.
 
-    It needs `pip install "jaxcascade[bayes]"`. The likelihood is the fit's own, with its filter, bounds, ties and fixed
+    It needs the extra `bayes`. The likelihood is the fit's own, with its filter, bounds, ties and fixed
     values, on every date of its panel: those that an `update` added count too. The chains start from the fit's modes,
     are scaled by the Hessian there, and can jump between them. Poor diagnostics give a `ConvergenceWarning`.
 

@@ -25,6 +25,7 @@ _FACTORS, _WEEKS = 10, 520
 def demo(
     seed: Annotated[int, typer.Option(help="The random seed of the simulation.")] = 0,
     out: Annotated[Path, typer.Option(help="Where to write the report.")] = Path("jaxcascade-demo.html"),
+    save: Annotated[Path | None, typer.Option(metavar="RUN.NPZ", help="Save the fit, to try other commands.")] = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Simulate rates from published parameters, estimate those again, and write a report."""
@@ -32,9 +33,12 @@ def demo(
 
     import jaxcascade as jc
     from jaxcascade.errors import printable
+    from jaxcascade.io.archive import check_result_path
     from jaxcascade.report.writing import check_report_path
 
     check_report_path(out)
+    if save is not None:
+        check_result_path(save)
     enable_cache()
     model = jc.Cascade(_FACTORS)
     panel = jc.simulate_panel(model, PUBLISHED, SERIES, _WEEKS, seed=seed)
@@ -45,6 +49,8 @@ def demo(
     table = pd.DataFrame({"truth": truth, "estimate": result.params, "std err": result.bse})
     table["miss / std err"] = ((result.params - truth) / result.bse).map("{:+.1f}".format)
     print(f"{result.summary()}\n\n{table.to_string(float_format='{:.5f}'.format)}", flush=True)
+    if save is not None:
+        result.save(save)
     if not quiet:
         print("\nWriting the report.", file=sys.stderr)
     jc.write_report(result, out, title="The cascade, fitted to simulated rates")

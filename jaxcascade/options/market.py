@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from jaxcascade._backend.runtime import interpreted
 from jaxcascade.analysis.fitted import FittedModel
@@ -93,6 +92,8 @@ class Loadings:
     """An affine model's bond loadings at any maturities up to `longest`, by a spline that keeps eight digits."""
 
     def __init__(self, model: Model, values: np.ndarray, dt: float, longest: float) -> None:
+        from scipy.interpolate import CubicSpline  # which would slow the start of every command
+
         knots = np.linspace(0, np.log1p(next(span for span in _SPANS if span > longest) / _FIRST_SCALE), _KNOTS)
         years = _FIRST_SCALE * np.expm1(knots)
         bonds = parts_at(model, dict(zip(model.names, values, strict=True)), years[1:], dt)[1]

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import erf, ndtr
 
 _LEAST, _MOST = 1e-9, 1e3  # volatilities, in decimals a year
@@ -64,6 +63,8 @@ def _density(x: np.ndarray) -> np.ndarray:
 
 
 def _inverse(time_value: Callable[[float], float], wanted: float) -> float:
+    from scipy.optimize import brentq  # which would slow the start of every command
+
     if not time_value(_LEAST) < wanted < time_value(_MOST):
         return math.nan
     return math.exp(brentq(lambda log: time_value(math.exp(log)) - wanted, math.log(_LEAST), math.log(_MOST)))

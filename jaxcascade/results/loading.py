@@ -25,7 +25,7 @@ from jaxcascade.sweeps.store import SweepStore, connect, is_store, read_record
 def load(
     path: PathLike, *, model: Own = None
 ) -> FitResult | VolatilityResult | BacktestResult | SweepResult | Posterior:
-    """Open a saved result, backtest or posterior, or a sweep's store even while it runs. Nothing is fitted or run.
+    """Open a saved fit of rates or volatilities, a backtest, a posterior, or a sweep's store even while it runs.
 
     Args:
         path: The file.

@@ -157,7 +157,7 @@ def rms(errors: np.ndarray) -> float:
 def left_by_components(quotes: np.ndarray, count: int, seen: np.ndarray) -> np.ndarray:
     """Compute the errors of that many principal components on whole dates, with scores from the series `seen` alone."""
     whole = quotes[np.isfinite(quotes).all(axis=1)]
-    if len(whole) <= whole.shape[1]:
+    if len(whole) <= whole.shape[1] or (count > seen.sum() and not seen.all()):
         return np.zeros((0, whole.shape[1]))
     whole = whole - whole.mean(axis=0)
     axes = np.linalg.svd(whole, full_matrices=False)[2][:count]

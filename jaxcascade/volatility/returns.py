@@ -14,7 +14,6 @@ from jaxcascade.analysis.windows import rows_between
 from jaxcascade.errors import InputError, JaxcascadeWarning, warn_once_each
 from jaxcascade.returns.factor_evidence import ReturnRegressions, regress_on
 from jaxcascade.returns.holding import hold
-from jaxcascade.stats.hypotheses import mean_test
 from jaxcascade.stats.regressions import regress
 from jaxcascade.volatility.fitted import FittedVariances
 
@@ -128,6 +127,8 @@ def _recursive(returns: np.ndarray, regressors: np.ndarray, first: int, horizon:
 
 
 def _scores(returns: np.ndarray, forecasts: dict[str, np.ndarray], horizon: int) -> dict[str, float]:
+    from jaxcascade.stats.hypotheses import mean_test  # which would slow the opening of every saved file
+
     losses = {name: (returns - x) ** 2 for name, x in forecasts.items()}
     # Clark and West (2007) credit the larger model with the noise of estimating coefficients that are zero.
     test = mean_test(losses["rates"], losses["both"] - (forecasts["both"] - forecasts["rates"]) ** 2, None, horizon)

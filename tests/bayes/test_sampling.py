@@ -117,6 +117,8 @@ def test_a_tie_holds_in_every_draw_and_survives_saving(tmp_path):
     draws = posterior.draws
     np.testing.assert_allclose(draws["theta"], draws["theta_q"] - 0.02, atol=1e-15)
     assert "theta" not in posterior.priors
+    assert "<th>theta_q</th>" in posterior._repr_html_()
+    assert "Tied: theta = theta_q - 0.02." in jc.tabulate(result).notes
     assert draws["theta_q"].std() == pytest.approx(
         np.sqrt(result.cov_params("hessian")["theta_q"]["theta_q"]), rel=0.25
     )
@@ -254,9 +256,9 @@ def test_a_fit_that_has_no_posterior_is_refused():
 def test_a_missing_extra_is_named(monkeypatch):
     for name in ("blackjax", "arviz"):
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(jc.InputError, match=r"needs blackjax.*jaxcascade\[bayes\]"):
+    with pytest.raises(jc.InputError, match=r"needs blackjax.*pip install .\.\[bayes\]"):
         jc.sample(made.fitted())
-    with pytest.raises(jc.InputError, match=r"needs arviz.*jaxcascade\[bayes\]"):
+    with pytest.raises(jc.InputError, match=r"needs arviz.*pip install .\.\[bayes\]"):
         made.among(TRUTH).to_arviz()
 
 

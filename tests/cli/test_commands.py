@@ -44,7 +44,8 @@ def test_fit_prints_json_apart_from_progress_and_a_second_run_compiles_nothing(f
 
 def test_the_demo_says_that_it_is_simulated_and_lands_near_the_truth(capsys, file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    status, out, err = run(capsys, "demo", "--quiet")
+    status, out, err = run(capsys, "demo", "--quiet", "--save", "demo.npz")
+    assert run(capsys, "option", "demo.npz", "payer", 1, 10)[0] == 0
     assert status == 0
     assert "jaxcascade-demo.html" in err
     assert "fitted to simulated rates</h1>" in (tmp_path / "jaxcascade-demo.html").read_text("utf-8")

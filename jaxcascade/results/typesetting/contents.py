@@ -163,6 +163,8 @@ def _about_fits(fits: Mapping[str, FittedModel], statistics: Sequence[str]) -> I
             for title, fit in fits.items()
         }
     )
+    ties = {title: "; ".join(f"{name} = {text}" for name, text in fit.tied.items()) for title, fit in fits.items()}
+    yield from _attributed({title: f"Tied: {text}." * bool(text) for title, text in ties.items()})
     updated = "Estimated on the dates up to {:%Y-%m-%d}; the statistics cover the later ones too."
     yield from _attributed(
         {title: updated.format(fit.estimation_end) * bool(fit.estimate.later_dates) for title, fit in fits.items()}
