@@ -19,6 +19,7 @@ from jaxcascade.options.value import OptionValue
 
 _BP, _NOTIONAL = 1e-4, 100
 _LEAST_PATHS = 100
+_ABSURD = 3.0  # times the realised volatility
 _NOTICED = 0.01  # the share by which an expiry may move with no warning
 _LEAST_FORWARD = 0.005  # below which a small strike is no sign of wrong units
 
@@ -46,6 +47,7 @@ def value(market: Market, contract: Contract, paths: int, seed: int) -> OptionVa
         text = "The strike is so far from the money that the method finds no time value, and so no volatility."
         time_value, notes = math.nan, [*notes, JaxcascadeWarning(text)]
     normal = strip.normal_vol(time_value)
+    notes += _about_size(market, contract, normal)
     delta, gamma, vega = strip.greeks(normal)
     own = min(len(priced.by_factor), len(responses))  # simulation holds a bound by date, and variances follow no rate
     names = [*fit.model.factor_names[:own], *(market.variances.names if market.variances else ())]
@@ -99,6 +101,22 @@ def _in_whole_steps(market: Market, contract: Contract, notes: list[JaxcascadeWa
         notes.append(JaxcascadeWarning(text))
         contract = dataclasses.replace(contract, name=f"{contract.name}, with its expiry moved to a step,")
     return dataclasses.replace(contract, expiries=expiries), dt
+
+
+def _about_size(market: Market, contract: Contract, normal: float) -> list[JaxcascadeWarning]:
+    """Warn where a fit to rates alone gives a rate far more volatility than the panel's nearest one has had."""
+    panel = market.fit.panel
+    series = panel.rates.iloc[:, np.abs(panel.maturities - contract.times.mean(axis=0)[-1]).argmin()]
+    realised = series.diff().std() / 100 / math.sqrt(panel.dt)
+    if market.variances or not contract.is_rate or not normal > _ABSURD * realised:
+        return []
+    return [
+        JaxcascadeWarning(
+            f"This volatility, {normal / _BP:,.0f} bp, is {normal / realised:.1f} times that of the panel's "
+            f"{series.name} over its history. The fit may have read it from the curve's shape, so do not trust the "
+            "price. Use cascade, and `fit_volatility` if you have swaption quotes."
+        )
+    ]
 
 
 def _about_units(contract: Contract, forward: float) -> list[JaxcascadeWarning]:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -22,7 +22,7 @@ from jaxcascade.volatility.design import WEIGHTS, Design
 from jaxcascade.volatility.filtering import BP, Filtered, log_likelihood
 from jaxcascade.volatility.model import VarianceModel
 
-STARTS = 4
+ROUNDS = (4, 8)  # of starts, by default
 
 _TOLERANCE, _CONVERGED = 1e-4, 1e-2  # in log likelihood
 _FIRST_STEPS, _MARGIN, _SAME = 12, 30.0, 0.1  # starts within the margin after those steps go on to their maxima
@@ -48,50 +48,68 @@ class Likelihood:
 
 
 class Maximum(NamedTuple):
-    """The best point, the log likelihood of each distinct maximum, and how many starts led to the best."""
+    """The best point, the log likelihood of each distinct maximum, and how many of how many starts led to the best."""
 
     point: np.ndarray
     modes: list[float]
     hits: int
+    starts: int
 
 
 def search(
-    likelihood: Likelihood, own: Mapping[str, float], starts: int, seed: int, workers: Workers, progress: Progress
+    likelihood: Likelihood,
+    own: Mapping[str, float],
+    rounds: Sequence[int],
+    seed: int,
+    workers: Workers,
+    progress: Progress,
 ) -> Maximum:
-    """Take a few steps from each start, and go on from those that lead. The first start holds the user's values."""
-    function, space = likelihood.function, likelihood.space
-    drawn = _draw_starts(likelihood.design, likelihood.model, starts, seed)
-    points = [space.point(params) for params in [drawn[0] | dict(own), *drawn[1:]]]
+    """Run rounds of that many starts, until two agree on the best maximum. The first start holds the user's values.
 
-    def each(stage: str, improve: Callable[[LocalMaximum], LocalMaximum], items: Sequence) -> list[LocalMaximum]:
+    Each start takes a few steps, and those that then lead go on.
+    """
+    function, space, random = likelihood.function, likelihood.space, np.random.default_rng(seed)
+
+    def each(stage: str, improve: Callable[[Any], LocalMaximum], items: Sequence) -> list[LocalMaximum]:
         found: list[LocalMaximum] = []
         progress(stage, 0, len(items))
         for one in workers.map(improve, items):
             found.append(one)
             progress(stage, len(found), len(items))
-        return sorted(found, key=lambda one: -one.value)
+        return [one for one in found if np.isfinite(one.value)]
 
-    early = each("Starts", lambda x: maximise(function, space, start_at(function, x), _TOLERANCE, _FIRST_STEPS), points)  # type: ignore[arg-type]
-    if not np.isfinite(early[0].value):
+    def begin(params: Mapping[str, float]) -> LocalMaximum:
+        return maximise(function, space, start_at(function, space.point(params)), _TOLERANCE, _FIRST_STEPS)
+
+    maxima, used, hits = list[LocalMaximum](), 0, 0
+    for count in rounds:
+        drawn = _draw_starts(likelihood.design, likelihood.model, count, random)
+        early = each("Starts", begin, [drawn[0] | dict({} if used else own), *drawn[1:]])
+        least = max((one.value for one in early), default=0.0) - _MARGIN
+        leaders = [dataclasses.replace(one, root=None) for one in early if one.predicted_value > least]
+        maxima += each("Maximising", lambda one: maximise_fully(function, space, one, _TOLERANCE), leaders)
+        maxima.sort(key=lambda one: -one.value)
+        used, hits = used + count, sum(one.value > maxima[0].value - _SAME for one in maxima)
+        if hits > 1:
+            break
+    if not maxima:
         raise InputError(
             "The likelihood of the volatilities is not finite at any start. Check their units, and any values given "
             "in `initial`, `fixed` or `bounds`."
         )
-    leaders = [dataclasses.replace(one, root=None) for one in early if one.predicted_value > early[0].value - _MARGIN]
-    maxima = each("Maximising", lambda one: maximise_fully(function, space, one, _TOLERANCE), leaders)
     values = np.array([one.value for one in maxima])
-    distinct = values[np.append(True, -np.diff(values) > _SAME)]
-    return Maximum(maxima[0].point, distinct.tolist(), int((values > values[0] - _SAME).sum()))
+    return Maximum(maxima[0].point, values[np.append(True, -np.diff(values) > _SAME)].tolist(), hits, used)
 
 
 def maximise_from(likelihood: Likelihood, point: np.ndarray) -> LocalMaximum:
     return maximise_fully(likelihood.function, likelihood.space, start_at(likelihood.function, point), _CONVERGED)
 
 
-def _draw_starts(design: Design, model: VarianceModel, count: int, seed: int) -> list[dict[str, float]]:
+def _draw_starts(
+    design: Design, model: VarianceModel, count: int, random: np.random.Generator
+) -> list[dict[str, float]]:
     """Spread the speeds and omega over a Latin hypercube, about the quotes' own level."""
     level = float(np.mean(design.typical**2 / (design.squares[-1].sum(axis=2) @ WEIGHTS)))
-    random = np.random.default_rng(seed)
     cube = (np.array([random.permutation(count) for _ in range(3)]).T + random.random((count, 3))) / count
     shared = {"theta_v": level, "rho": 0.0, "sigma_v": 0.1 * float(design.typical.mean()) / BP}
     return [

@@ -130,10 +130,11 @@ def estimate_variances(
     model, space = likelihood.model, likelihood.space
     own = check_initial(space.model, initial, bounds)
     is_complete = all(name in own or held for name, held in zip(model.names, space.fixed, strict=True))
-    starts = (1 if is_complete else estimation.STARTS) if starts is None else starts
-    require_count("starts", starts, 1, _MOST_STARTS)
+    if starts is not None:
+        require_count("starts", starts, 1, _MOST_STARTS)
     require_count("seed", seed, 0)
-    best = estimation.search(likelihood, own, int(starts), int(seed), workers, progress)
+    rounds = (int(starts),) if starts else (1,) if is_complete else estimation.ROUNDS
+    best = estimation.search(likelihood, own, rounds, int(seed), workers, progress)
 
     progress("Standard errors", 0, 1)
     point, information, fault = estimation.examine(likelihood, best.point, workers)
@@ -161,7 +162,7 @@ def estimate_variances(
         fault=fault,
         modes=[value, *best.modes[1:]],
         hits=best.hits,
-        starts=int(starts),
+        starts=best.starts,
         first_row=problem.rows.start,
         estimated=first.estimated,
         expiries=problem.volatilities.expiries,

@@ -117,11 +117,13 @@ def test_a_floor_below_the_lower_bound_is_worthless_and_says_so():
     assert low_rates.fitted().floor(2, 0.5, paths=2000).price > 0
 
 
-def test_it_tells_of_a_moved_expiry_a_clipped_variance_and_a_strike_in_decimals():
+def test_it_tells_of_a_moved_expiry_a_clipped_or_absurd_variance_and_a_strike_in_decimals():
     with pytest.warns(jc.JaxcascadeWarning, match="expiry of 0.1 is taken as 0.08333"):
         assert made.of_case("a0").swaption(0.1, 5).price == pytest.approx(made.of_case("a0").swaption("1m", 5).price)
     with pytest.warns(jc.JaxcascadeWarning, match="puts v2 below zero"):
         made.at_state(made.of_case("cascade-sv"), [0.04] * 3 + [1e-4, -1e-5, 1e-4]).swaption(2, 10)
+    with pytest.warns(jc.JaxcascadeWarning, match="times that of the panel's 5y"):
+        made.at_state(made.of_case("cascade-sv"), [0.04] * 3 + [1e-2] * 3).swaption(1, 4)
     with pytest.warns(jc.DataWarning, match="strike is in percent"):
         made.cascade(3).swaption(2, 5, 0.04)
 

@@ -128,7 +128,8 @@ def fit_volatility(
         holdout: Swaptions such as "1y5y", which are priced but which the filter and the estimates never see.
         until: The last date to estimate on. Later quotes are only filtered.
         bounds, fixed, initial: By name, as in `fit`, but with no ties.
-        starts: The number of starting values: four, or one if `initial` is complete.
+        starts: The number of starting values. By default four, and eight more unless two agree; or one, if `initial`
+            is complete.
         seed: The seed of the starting values.
         progress: Whether to show progress on standard error. By default, only on a terminal or in a notebook.
 

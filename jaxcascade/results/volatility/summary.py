@@ -22,6 +22,7 @@ _ACCOUNTS = {
 }
 _STRAINED = 2.0  # omega² over twice the slowest variance's pull at zero, where Feller's condition is 1
 _OVERSTATED = 1.8  # omega over the size of the filtered variances' own moves
+_UNREVERTED = 0.5  # the slowest speed times the sample's years
 _FAR = 2.0  # the ratio of a quote to the fit that suggests a bad cell
 _SCALE_ERROR = 5.0  # the ratio of the quotes to the rates' volatility that suggests wrong units
 
@@ -54,7 +55,8 @@ def warnings_of(result: FittedVariances) -> list[JaxcascadeWarning]:
         text = (
             f"Quotes that are over {_FAR:g} times the fit's, or under 1/{_FAR:g} of it: {count:,}. The worst is "
             f"{result.swaptions[column]} on {result.dates[row]:%Y-%m-%d}, at {estimate.quotes[row, column]:.3g} bp "
-            f"against {estimate.fitted[row, column]:.3g}. Bad quotes pull every estimate: correct or empty any."
+            f"against {estimate.fitted[row, column]:.3g}. Correct or empty any that are wrong, since they pull "
+            "every estimate. Right ones, as at a lower bound, are beyond this model."
         )
         found.append(DataWarning(text))
     return found
@@ -76,6 +78,8 @@ def remarks_on(result: FittedVariances) -> list[str]:
         found.append(
             f"omega² is {strain:.2g} times what Feller's condition allows, so the model's variances often fall to zero."
         )
+    if speeds[0] * len(result.dates) * result.rates.panel.dt < _UNREVERTED:
+        found.append("The slowest variance hardly reverts in the sample, so theta_v is no level that it comes near.")
     variances = estimate.variances[: estimate.estimated]
     moves = np.sqrt(np.mean(np.diff(variances, axis=0) ** 2) / (variances.mean() * result.rates.panel.dt))
     if params["omega"] > _OVERSTATED * moves:
