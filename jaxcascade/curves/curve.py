@@ -237,19 +237,14 @@ def _quantities(years: np.ndarray, rates: np.ndarray) -> dict[str, np.ndarray]:
         return {"discount": np.exp(-years * rates[0] / 100), **dict(zip(RATES, rates, strict=True))}
 
 
-class _InformationKeepingAll(Information):
-    """Information that keeps unidentified parameters: a combination of them may still have a standard error."""
-
-    def unidentified(self) -> np.ndarray:
-        return np.zeros_like(self.held)
-
-
 def _factor_errors(result: FittedModel) -> FactorErrors:
     """Compute the factors' errors once for a fit, since they cost a pass of the filter for each parameter."""
     if (errors := _error_cache.get(result)) is None:
         information, cov = result.estimate.information, result.cov_params().to_numpy()
         if result.unidentified and isinstance(information, Information):
-            cov = _InformationKeepingAll(**vars(information)).covariance(result.cov_type, result.lags)
+            # A combination of unidentified parameters may still have a standard error.
+            slopes = information.jacobian * (~information.held | information.tied)[:, None]
+            cov = slopes @ np.nan_to_num(information.identified_covariance(result.cov_type, result.lags)) @ slopes.T
         sample = sample_of(result.model, result.panel, result.estimate.automatic)
         errors = _error_cache[result] = factor_errors(result.model, result.params.to_numpy(), cov, sample)
     return errors

@@ -14,7 +14,7 @@ from jaxcascade.analysis.histories import parts_at
 from jaxcascade.analysis.prediction import ModelPredictor
 from jaxcascade.analysis.zero_curves import SAME
 from jaxcascade.errors import InputError
-from jaxcascade.kernels import StateSpace, run_filter
+from jaxcascade.kernels import Gaussian, StateSpace, run_filter
 from jaxcascade.models import Model
 from jaxcascade.pricing.bonds import Bonds
 
@@ -46,9 +46,8 @@ def value_flows(
 def factor_responses(predictor: ModelPredictor, row: int, filter: str) -> np.ndarray:
     """Differentiate a row's filtered factors in its rates: factors × series, with zeros for a missing rate."""
     system, before = predictor.state_on(max(row - 1, 0))
-    if row:
-        system = dataclasses.replace(system, start=before, copies=None)
-    return _responses(system, _Date(predictor.data[row], filter))[:, : len(system.measurement.error_variance)]
+    found = _responses(system, before if row else None, _Date(predictor.data[row], filter))
+    return found[:, : len(system.measurement.error_variance)]
 
 
 def present_value(state: Array, bonds: Bonds, amounts: Array) -> tuple[Array, Array]:
@@ -56,7 +55,9 @@ def present_value(state: Array, bonds: Bonds, amounts: Array) -> tuple[Array, Ar
     return amounts @ prices, jnp.where(bonds.is_priced(state), prices, jnp.nan)
 
 
-def responses(system: StateSpace, date: _Date) -> Array:
+def responses(system: StateSpace, before: Gaussian | None, date: _Date) -> Array:
+    if before is not None:
+        system = dataclasses.replace(system, start=before, copies=None)
     return jax.jacfwd(lambda rates: run_filter(system, rates[None], date.filter).updated.mean[0])(date.rates)
 
 
