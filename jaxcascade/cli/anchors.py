@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jaxcascade.cli.lower_bound import file_of, parse_lower_bound
-from jaxcascade.cli.options import Source, parse_pairs
+from jaxcascade.cli.options import Source, parse_list, parse_pairs
 from jaxcascade.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -167,4 +167,4 @@ def _options_of(stem: str, given: dict[str, Any]) -> dict[str, Any]:
     """Return one reader's keyword arguments, with its lists split at commas."""
     options = {name.removeprefix(stem): text for name, text in given.items() if name.startswith(stem)}
     lists = options.keys() & {"columns", "where"}
-    return options | {name: [part.strip() for part in options[name].split(",")] for name in lists}
+    return options | {name: parse_list(options[name]) for name in lists}

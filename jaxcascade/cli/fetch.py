@@ -41,7 +41,7 @@ def fetch(
         if out.suffix.lower() not in (".csv", ".xlsx"):
             raise InputError(f"The name {out} does not say which format to write. End it in .csv or .xlsx.")
         check_writable(out)
-    labels = None if columns is None else [label.strip() for label in columns.split(",")]
+    labels = options.parse_list(columns)
     panel = jc.fetch(
         source,
         freq=freq,

@@ -92,7 +92,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 def _listed(option: str, value: Any) -> Any:
     """Split the text at commas, for the options that take a list."""
     if option == "columns" or (option in ("quote", "maturities") and re.search(r"[,\d]", value)):
-        return [part.strip() for part in value.split(",")]
+        return parse_list(value)
     if option in ("coupons", "day_count"):
         parts = [int(part) if re.fullmatch(r"\s*\d{1,9}\s*", part) else part.strip() for part in value.split(",")]
         return parts if len(parts) > 1 else parts[0]

@@ -8,6 +8,7 @@ import typer
 
 from jaxcascade.cli.cache import enable_cache
 from jaxcascade.cli.model_choice import OwnModels, own_families
+from jaxcascade.cli.options import parse_list
 from jaxcascade.cli.output import check_not_input
 from jaxcascade.errors import InputError
 
@@ -41,7 +42,7 @@ def report(
     if outside_columns and not outside:
         raise InputError("--outside-columns needs --outside FILE.")
     check_not_input(out, outside or [])
-    labels = [label.strip() for label in outside_columns.split(",")] if outside_columns else None
+    labels = parse_list(outside_columns or None)
     series = jc.read_series(outside, columns=labels) if outside else None
     enable_cache()
     if sys.stderr.isatty():

@@ -76,7 +76,7 @@ def shadow(
     from jaxcascade.shadow.rate import bound_by_date
     from jaxcascade.shadow.remarks import absurdities, shadow_notes, shadow_values
 
-    texts = [] if compare_bounds is None else [text.strip() for text in compare_bounds.split(",")]
+    texts = options.parse_list(compare_bounds) or []
     if out is not None:
         check_not_input(out, [*source.inputs, *(file for file in map(file_of, texts) if file)])
         check_table_path(out)

@@ -85,7 +85,7 @@ def volatility(
         return
     fitted = jc.fit_volatility(result, found, *counts, holdout=options.parse_list(holdout), until=until, **search)
     if as_json:
-        tables = {name: fitted.tables[name] for name in ("params", "accuracy", "series", "notes")}
+        tables = {name: one for name, one in fitted.tables.items() if name in ("params", "accuracy", "series", "notes")}
         print_json(tables, factors=fitted.factors, llf=fitted.llf, nobs=fitted.nobs, converged=fitted.converged)
     else:
         print(fitted.summary())

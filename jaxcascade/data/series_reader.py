@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcascade.data.cells import MISSING, NUMBER, restore_thousands, to_numbers
-from jaxcascade.data.dates.columns import DateRules, date_rules, read_bound
+from jaxcascade.data.dates.columns import DateRules, date_rules, read_span
 from jaxcascade.data.grid import Grid, distinct, matching
 from jaxcascade.data.layout.tables import find_tables
 from jaxcascade.data.limits import require_within
@@ -81,7 +81,7 @@ def read_series(
     own_values = iter(values)
     dated = {label: _at_period_ends(own, [next(own_values) for _ in own]) for label, own in chosen.items()}
     frame = joined(dated if period_ends else chosen, values, duplicates, notes).dropna(how="all")
-    frame = frame.loc[slice(*(x if x is None else read_bound(name, x) for name, x in (("start", start), ("end", end))))]
+    frame = frame.loc[read_span(start, end)]
     if frame.empty:
         raise InputError("There are no numbers on these dates. Check the data, `start` and `end`.")
     for doubt in dict.fromkeys(notes.doubts):

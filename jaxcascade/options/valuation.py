@@ -105,10 +105,12 @@ def _in_whole_steps(market: Market, contract: Contract, notes: list[JaxcascadeWa
 
 def _about_size(market: Market, contract: Contract, normal: float) -> list[JaxcascadeWarning]:
     """Warn where a fit to rates alone gives a rate far more volatility than the panel's nearest one has had."""
+    if market.variances or not contract.is_rate:
+        return []
     panel = market.fit.panel
     series = panel.rates.iloc[:, np.abs(panel.maturities - contract.times.mean(axis=0)[-1]).argmin()]
     realised = series.diff().std() / 100 / math.sqrt(panel.dt)
-    if market.variances or not contract.is_rate or not normal > _ABSURD * realised:
+    if not normal > _ABSURD * realised:
         return []
     return [
         JaxcascadeWarning(

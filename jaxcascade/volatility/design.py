@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxcascade.data.volatilities.quotes import Volatilities
 from jaxcascade.errors import InputError
 from jaxcascade.estimation.likelihood import filtered_at
 from jaxcascade.estimation.sample import sample_of
+from jaxcascade.numerics.quadrature import gauss_legendre
 from jaxcascade.options.contracts import swaption_terms
 from jaxcascade.options.market import Loadings, Market, neutral_law
 from jaxcascade.options.quoting import normal_from_black
@@ -23,7 +25,7 @@ from jaxcascade.volatility.model import VarianceModel
 
 GRID = Grid.of(10)
 # Gauss and Legendre's rule over an option's life, whose nodes crowd at both ends as the fast factors need.
-NODES, WEIGHTS = (np.array(np.polynomial.legendre.leggauss(12)) + np.array([[1], [0]])) / 2
+NODES, WEIGHTS = gauss_legendre(12)
 
 _STALE = pd.Timedelta(days=4)  # how old a quote may be, so that a month that ends in a weekend has one
 _MOST_EXPOSURES = 2**27
@@ -126,7 +128,7 @@ class FirstStep:
         variances = WEIGHTS @ self.at_nodes[-1] ** 2
         return np.mean(variances / variances.sum(axis=1, keepdims=True), axis=0)
 
-    @property
+    @cached_property
     def unit_volatilities(self) -> np.ndarray:
         """Dates × swaptions: the normal volatilities if every variance were one."""
         return np.sqrt((self.at_nodes[:-1] ** 2).sum(axis=-1) @ WEIGHTS)

@@ -18,6 +18,7 @@ from jaxcascade._backend.factorisations import invert
 from jaxcascade.estimation.coordinates import Coordinates
 from jaxcascade.kernels import Gaussian
 from jaxcascade.numerics.linalg import LOG_2PI, symmetric
+from jaxcascade.numerics.quadrature import gauss_legendre
 from jaxcascade.pricing.variance_cascade import VarianceCascade
 from jaxcascade.statespace.truncation import truncate
 from jaxcascade.volatility.design import WEIGHTS, Design
@@ -26,7 +27,7 @@ from jaxcascade.volatility.model import VarianceModel
 
 BP = 1e-4
 
-_STEP_NODES, _STEP_WEIGHTS = (np.array(np.polynomial.legendre.leggauss(3)) + np.array([[1], [0]])) / 2
+_STEP_NODES, _STEP_WEIGHTS = gauss_legendre(3)
 STEP_TIMES = np.concatenate([[1], _STEP_NODES, 1 - _STEP_NODES])  # as shares of a step
 
 

@@ -78,4 +78,4 @@ class Measurement(NamedTuple):
 
 
 def node_times(design: Design) -> Array:
-    return jnp.outer(design.expiries, NODES).ravel()
+    return jnp.outer(design.expiries, jnp.asarray(NODES)).ravel()

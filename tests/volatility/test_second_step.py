@@ -260,6 +260,8 @@ def test_the_commands_fit_save_draw_price_and_regress(fitted, tmp_path, capsys, 
     status, out, _ = run(capsys, *command, "--convention", "normal", "--out", "both.npz", "--plot", "surface.svg")
     assert (status, f"{fitted.accuracy['model']:.2f}" in out) == (0, True)
     assert "Expiry, years" in Path("surface.svg").read_text()
+    shown = json.loads(run(capsys, *command, "--convention", "normal", "--json")[1])
+    assert [name for name in shown if name in fitted.tables] == ["params", "accuracy", "series", "notes"]
     price = json.loads(run(capsys, "option", "both.npz", "payer", "2y", "10y", "--json")[1])["price"]
     assert price == pytest.approx(fitted.swaption(2, 10).price, rel=1e-4)
     assert "Out of sample" in run(capsys, "returns", "both.npz", "--maturities", "2,10")[1]

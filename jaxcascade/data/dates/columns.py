@@ -135,6 +135,11 @@ def _as_written(
     return days, open_to_order
 
 
+def read_span(start: Any, end: Any) -> slice:
+    """Return the slice of sorted dates from `start` to `end`. Either may be None."""
+    return slice(None if start is None else read_bound("start", start), None if end is None else read_bound("end", end))
+
+
 def read_bound(option: str, value: Any) -> np.datetime64:
     """Return the day that `start` or `end` names. "2007" or "2007-06" stands for the whole year or month."""
     text = str(value).strip()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcascade.data.cells import to_numbers
-from jaxcascade.data.dates.columns import DateRules, date_rules, read_bound
+from jaxcascade.data.dates.columns import DateRules, date_rules, read_span
 from jaxcascade.data.grid import Grid
 from jaxcascade.data.limits import LONGEST_MATURITY, require_within
 from jaxcascade.data.meaning.codes import Meaning
@@ -84,7 +84,7 @@ def read_volatilities(
         chosen = [x for x in found if wanted is None or {str(x.swaption), str(x.series.label)} & set(wanted)]
         _add(pieces, name, chosen, convention, units, notes)
     frame = _joined(pieces, duplicates, notes).dropna(how="all")
-    frame = frame.loc[slice(*(x if x is None else read_bound(name, x) for name, x in (("start", start), ("end", end))))]
+    frame = frame.loc[read_span(start, end)]
     if frame.empty:
         raise InputError("There are no volatilities on these dates. Check the data, `start` and `end`.")
     made = _as_volatilities(frame, sorted({swaption for swaption, _ in pieces}, key=lambda one: one[::-1]), notes)

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike
 
 from jaxcascade._backend.factorisations import invert_lower
 from jaxcascade.kernels import LinearBonds
+from jaxcascade.numerics.quadrature import gauss_legendre
 
 _NODES = 96  # of the Gauss–Legendre rule that defines the inner product
 
@@ -49,8 +50,8 @@ def fourier_series(frequency: Array, years: ArrayLike, count: int, horizon: floa
 
 def _orthonormal(functions: Callable[[ArrayLike], Array], years: ArrayLike, horizon: float) -> Array:
     """Orthonormalise each function divided by τ, on [0, horizon], so that the weights have the units of rates."""
-    points, weights = np.polynomial.legendre.leggauss(_NODES)
-    nodes = horizon * (points + 1) / 2
-    triangle = jnp.linalg.qr(functions(nodes) * (np.sqrt(weights / 2) / nodes)[:, None])[1]
+    points, weights = gauss_legendre(_NODES)
+    nodes = horizon * points
+    triangle = jnp.linalg.qr(functions(nodes) * (np.sqrt(weights) / nodes)[:, None])[1]
     triangle *= jnp.sign(jnp.diag(triangle))[:, None]
     return functions(years) @ invert_lower(triangle.T).T

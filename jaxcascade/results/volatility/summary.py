@@ -90,8 +90,12 @@ def remarks_on(result: FittedVariances) -> list[str]:
     return [*found, "The quotes are at the money, so the smile at other strikes is the model's own, and is untested."]
 
 
+def _estimates(result: FittedVariances) -> pd.DataFrame:
+    return pd.DataFrame({"estimate": result.params, "std_err": result.bse}).join(result.conf_int())
+
+
 def tables_of(result: FittedVariances) -> dict[str, pd.DataFrame]:
-    params = pd.DataFrame({"estimate": result.params, "std_err": result.bse}).join(result.conf_int())
+    params = _estimates(result)
     params["std_err_second_step"] = np.sqrt(np.diag(result.cov_params(first_step=False)))
     series = {"mean_quote": result.quotes.mean(), "mean_error": result.resid.mean(), "rmse": result.rmse}
     notes = [*map(str, warnings_of(result)), *remarks_on(result)]
@@ -140,7 +144,7 @@ def _shown(result: FittedVariances) -> list[Table]:
     grid = pd.Series(result.rmse.to_numpy(), [estimate.expiries, estimate.tenors]).unstack()
     grid = grid.rename(index=period_label, columns=period_label)
     return [
-        Table("Estimates", tables_of(result)["params"].iloc[:, :4].rename_axis(None), ".4g"),
+        Table("Estimates", _estimates(result).rename_axis(None), ".4g"),
         Table("RMS error, in bp of normal volatility", result.accuracy.rename(_ACCOUNTS).to_frame("all"), ".2f"),
         Table("By expiry (rows) and tenor", grid, ".2f"),
     ]
