@@ -1,7 +1,6 @@
 """Results of every kind of model, at their cases' parameters and with a made-up covariance, without a fit."""
 
 import dataclasses
-import functools
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from jaxcascade.estimation.estimators import default_estimator
 from jaxcascade.estimation.inference import Influence, Information
 from jaxcascade.estimation.sample import counted_dates, sample_of
 from jaxcascade.estimation.suitability import bind
+from tests.caching import made_once
 from tests.cases import complete, factors_of
 from tests.simulated import LABELS
 
@@ -21,7 +21,7 @@ def rows(panel, chosen):
     return dataclasses.replace(panel, rates=panel.rates.iloc[chosen])
 
 
-@functools.cache
+@made_once
 def simulated(name, quote="zero"):
     model = jc.get_model(name, factors_of(name))
     return jc.simulate_panel(model, complete(model), LABELS, 48, freq="monthly", quote=quote, seed=4)

@@ -1,7 +1,6 @@
 """A cascade at a bound that changes by date, and the law of its shadow rate in closed form."""
 
 import dataclasses
-import functools
 
 import numpy as np
 from scipy import stats
@@ -10,6 +9,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 from jaxcascade import reference
 from jaxcascade.reference.cascade import reversion
 from tests import falling_floor
+from tests.caching import made_once
 from tests.falling_floor import PARAMS
 from tests.held import held
 
@@ -22,7 +22,7 @@ MEANS = {
 }
 
 
-@functools.cache
+@made_once
 def result():
     return held(dataclasses.replace(falling_floor.model(), shocks="exact"), falling_floor.panel(), params=PARAMS)
 

@@ -11,8 +11,7 @@ import jaxlib
 
 from jaxcascade._backend import runtime
 from jaxcascade._backend.program_cache import ProgramCache
-
-FLAG = "jax_disable_most_optimizations"
+from tests.caching import FLAG
 
 # Both cores are busy, so one module is quicker than several; and the older generator, while there is one, is quicker.
 _QUICK = ["--xla_cpu_parallel_codegen_split_count=1"]

@@ -1,12 +1,11 @@
 """Monthly rates that sink to a lower bound, which then falls."""
 
-import functools
-
 import numpy as np
 import pandas as pd
 
 import jaxcascade as jc
 from jaxcascade import reference
+from tests.caching import made_once
 from tests.simulated import LABELS
 
 PARAMS = {"kappa1": 0.15, "b": 5.0, "sigma": 0.01, "theta": 0.005, "theta_q": 0.04, "sigma_e": 0.03}
@@ -15,7 +14,7 @@ BOUND = pd.Series([0.002, 0.0, -0.007], pd.to_datetime(["1999-01-01", "2001-09-1
 KNOWN = 40  # dates before the last fall
 
 
-@functools.cache
+@made_once
 def panel():
     """The reference prices each date's factors with that date's bound."""
     years, random = np.array([0.25, 0.5, 1, 2, 5, 10, 20]), np.random.default_rng(0)

@@ -1,29 +1,29 @@
 """Monthly rates that end on a lower bound of zero, and a fit to them. The manual's examples share its programs."""
 
 import dataclasses
-import functools
 
 import numpy as np
 
 import jaxcascade as jc
 from tests.assumed import assumed
+from tests.caching import made_once
 from tests.simulated import LABELS, TRUTH
 
 MODEL = jc.Cascade(2, start="stationary", lower_bound=0)
 PARAMS = TRUTH | {"theta": 0.02}
 
 
-@functools.cache
+@made_once
 def panel():
     return jc.simulate_panel(MODEL, PARAMS, LABELS, 160, freq="monthly", seed=9)
 
 
-@functools.cache
+@made_once
 def fitted():
     return jc.fit(MODEL, panel(), initial=PARAMS)
 
 
-@functools.cache
+@made_once
 def compared():
     return jc.compare_shadow_rates(MODEL, panel(), lower_bounds=[0, -0.001], initial=PARAMS)
 

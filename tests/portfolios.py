@@ -1,11 +1,10 @@
 """Simulated curves for the models whose factors are portfolios."""
 
-import functools
-
 import numpy as np
 import pandas as pd
 
 import jaxcascade as jc
+from tests.caching import made_once
 from tests.cases import numbered
 
 LABELS = ["1m", "6m", "1y", "2y", "5y", "7y", "10y"]
@@ -22,7 +21,7 @@ TRUTH = (
 )
 
 
-@functools.cache
+@made_once
 def curves(dates=216, seed=0, **changes):
     return jc.simulate_panel(JSZ, TRUTH | changes, LABELS, dates, freq="monthly", seed=seed)
 

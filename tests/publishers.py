@@ -1,7 +1,6 @@
 """A server on loopback that stands in for the four publishers. It serves simulated rates in their layouts."""
 
 import contextlib
-import functools
 import gzip
 import http.server
 import os
@@ -13,6 +12,7 @@ import pandas as pd
 
 from jaxcascade.data.dates import clock
 from jaxcascade.data.sources import copies
+from tests.caching import made_once
 from tests.clock import TODAY
 from tests.data.writers import svensson_parameters
 
@@ -38,7 +38,7 @@ _PATHS = {
 }
 
 
-@functools.cache
+@made_once
 def rates(source):
     """In percent. The euro's lie so near zero that their size does not tell their units."""
     years = np.array(list(MATURITIES[source].values()))
@@ -53,7 +53,7 @@ def rates(source):
     return frame
 
 
-@functools.cache
+@made_once
 def shipped(source, year=None):
     frame = (PARAMETERS if source == "ecb parameters" else rates(source)).rename_axis("Date")
     if source == "treasury":

@@ -1,7 +1,5 @@
 """A small fit, and posteriors that are made from given draws with no sampler."""
 
-import functools
-
 import numpy as np
 
 import jaxcascade as jc
@@ -9,18 +7,19 @@ from jaxcascade.bayes.nuts import Chains, Settings
 from jaxcascade.bayes.run import Run
 from jaxcascade.bayes.target import specify
 from jaxcascade.estimation.automatic import Automatic
+from tests.caching import made_once
 from tests.simulated import LABELS, TRUTH
 
 MODEL = jc.Cascade(3, start="stationary")
 SHORT = {"draws": 100, "chains": 2, "warmup": 100}  # as the docstrings' examples, whose program it shares
 
 
-@functools.cache
+@made_once
 def panel():
     return jc.simulate_panel(jc.Cascade(3), TRUTH, LABELS, 160, seed=1)
 
 
-@functools.cache
+@made_once
 def fitted():
     return jc.fit(MODEL, panel(), initial=TRUTH)
 

@@ -1,7 +1,6 @@
 """A posterior on one or two sets of parameters must repeat what fits at those parameters give."""
 
 import dataclasses
-import functools
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import jaxcascade as jc
 from jaxcascade.bayes.smoother import draw_factors
 from tests import low_rates
 from tests.bayes import made
+from tests.caching import made_once
 from tests.persistent import Dense
 from tests.simulated import TRUTH
 
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.JaxcascadeWarning")
 BOTH = (TRUTH, TRUTH | {"theta": 0.055, "sigma": 0.02})
 
 
-@functools.cache
+@made_once
 def fits():
     return [jc.fit(made.MODEL, made.panel(), fixed=params) for params in BOTH]
 

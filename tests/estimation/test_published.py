@@ -1,7 +1,5 @@
 """The default search on the papers' data. `make bench-optima` runs all 24 cases."""
 
-import functools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,13 +7,14 @@ from numpy.testing import assert_allclose
 
 import jaxcascade as jc
 from jaxcascade import reference
+from tests.caching import made_once
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxcascade.BoundWarning")
 
 EARLY, LATE = "libor_swap_1995_2007", "libor_swap_1995_2015"
 
 
-@functools.cache
+@made_once
 def default_fit(shared, panel, factors):
     return jc.fit(jc.Cascade(factors), shared.panel(panel), bounds={"theta": (0, None)})
 

@@ -1,7 +1,6 @@
 """Survey forecasts as observations: their rows, their likelihood, and the dates on which they count."""
 
 import dataclasses
-import functools
 
 import jax
 import numpy as np
@@ -15,6 +14,7 @@ from jaxcascade import reference
 from jaxcascade.data.surveys.forecasts import Question
 from jaxcascade.estimation.sample import quotes_of
 from jaxcascade.pricing.expectations import window_averages
+from tests.caching import made_once
 from tests.cases import CASES
 from tests.simulated import LABELS, TRUTH, with_holes
 from tests.surveyed import ERRORS, QUESTIONS, simulated_surveys, survey_rows
@@ -24,13 +24,13 @@ GAUSSIAN = [name for name, family in jc.models.MODELS.items() if name.startswith
 GAUSSIAN = [name for name in GAUSSIAN if jc.models.MODELS[name].gaussian and jc.models.MODELS[name].affine]
 
 
-@functools.cache
+@made_once
 def data():
     panel = jc.simulate_panel(MODEL, TRUTH, LABELS, 160, freq="monthly", seed=5)
     return panel, simulated_surveys(MODEL, TRUTH, panel)
 
 
-@functools.cache
+@made_once
 def fitted():
     panel, surveys = data()
     return jc.fit(MODEL, panel, surveys=surveys)

@@ -19,6 +19,7 @@ from jaxcascade.statespace.calls import Calls
 from jaxcascade.statespace.filters import Extended, Iterated, Kalman, Steady, Truncated, Unscented
 from jaxcascade.statespace.observations import BoundedRows, Leading, LinearRows
 from jaxcascade.statespace.padding import confine
+from tests.caching import made_once
 from tests.kernels.systems import dense_posterior, random_rates, random_system
 
 MIXED = ["simple", "par", "zero", "par", "zero-annual", "par"], [0.25, 1.0, 1.0, 2.25, 3.0, 4.0]
@@ -134,7 +135,7 @@ def to_second_order(filter, system, rates, stop):
     return jax.jacfwd(found, has_aux=True)(zero)
 
 
-@functools.cache
+@made_once
 def by_the_scan(name):
     kind, system, rates = case(name)
     return jax.jit(lambda: to_second_order(kind().general(), system, rates[:STOP], None))()

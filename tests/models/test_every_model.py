@@ -1,7 +1,5 @@
 """What must hold for every model. A new one is tested once it is in `MODELS`, with a case and a twin."""
 
-import functools
-
 import jax
 import numpy as np
 import pandas as pd
@@ -18,6 +16,7 @@ from jaxcascade.estimation.sample import sample_of
 from jaxcascade.estimation.suitability import bind
 from jaxcascade.models import MODELS
 from tests import monte_carlo
+from tests.caching import made_once
 from tests.cases import CASES, complete, factors_of
 from tests.simulated import LABELS, with_holes
 
@@ -33,7 +32,7 @@ BOUNDS = {"cascade": "estimate", "a0": HIGH}
 ERRORS = {"wu-xia": {"sigma_e": 0.03}}
 
 
-@functools.cache
+@made_once
 def log_prices(name, method="bonds"):
     """By default they ignore any lower bound."""
     params, state = CASES[name]
@@ -104,14 +103,14 @@ def test_likelihood_and_gradient_equal_the_references_on_mixed_quotes_with_missi
     assert_allclose(gradient * sizes, differences, rtol=1e-4, atol=1e-4)
 
 
-@functools.cache
+@made_once
 def simulated(name):
     model = jc.get_model(name, factors_of(name))
     first = None if model.copies is None else CASES[name][1]
     return jc.simulate_panel(model, truth_of(model), LABELS, DATES.get(name, 160), freq="monthly", first=first, seed=3)
 
 
-@functools.cache
+@made_once
 def fitted(name, on, **settings):
     return jc.fit(jc.get_model(name, factors_of(name), **settings), simulated(on), starts=4)
 

@@ -14,6 +14,7 @@ from jaxcascade import kernels, reference
 from jaxcascade.estimation.sample import quotes_of
 from jaxcascade.models import MODELS
 from jaxcascade.reference.filters import run_filter
+from tests.caching import made_once
 from tests.cases import CASES, complete, factors_of
 from tests.simulated import LABELS, with_holes
 
@@ -41,7 +42,7 @@ def values_of(name, bound=None):
     return complete(model_of(name)) | {"sigma_e": 0.1} | ({} if bound is None else {"lower_bound": bound})
 
 
-@functools.cache
+@made_once
 def pricer(name):
     """From a bound and states: the yields at `YEARS`, and those at `SOME` of them if no others are asked for."""
 
@@ -66,7 +67,7 @@ def twins(name, bound):
     )
 
 
-@functools.cache
+@made_once
 def panel(quotes=("zero",) * 7):
     """Short rates that rest on `FALLING` for a while."""
     random, dates = np.random.default_rng(0), pd.date_range("2000-01-31", periods=36, freq="ME")

@@ -1,21 +1,20 @@
 """Results at known parameters, with no fit."""
 
-import functools
-
 import numpy as np
 
 import jaxcascade as jc
 from tests import assumed, low_rates
+from tests.caching import made_once
 from tests.cases import CASES
 from tests.simulated import LABELS
 
 
-@functools.cache
+@made_once
 def of_case(name):
     return assumed.filtered(name, assumed.simulated(name))
 
 
-@functools.cache
+@made_once
 def cascade(factors, name="cascade", **changes):
     model = jc.get_model(name, factors)
     given = CASES[name][0] | {"sigma_e": 0.03} | changes

@@ -3,8 +3,6 @@
 Here no model has a lower bound. test_bounded_premia.py has those that do.
 """
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -21,6 +19,7 @@ from jaxcascade.premia.derived import Characteristics, Parts, Resized, Responses
 from jaxcascade.pricing.measures import long_yield, max_sharpe
 from jaxcascade.reference.models import _family
 from tests import monte_carlo
+from tests.caching import made_once
 from tests.cases import CASES, complete, factors_of
 
 DT, YEARS, INSTANT = 1 / 52, 5.0, 1e-6
@@ -48,7 +47,7 @@ def says(model, name, *wanted):
     return evaluate(subject_of(model, values, DT), values, np.array(CASES[name][1]), *wanted)
 
 
-@functools.cache
+@made_once
 def ours(name):
     return says(unbounded(name), name, Parts((YEARS,)), Characteristics(), Responses((1.0,), None))
 
