@@ -32,6 +32,7 @@ class Posterior:
     Attributes:
         model, panel: The model, and the data.
         priors: The `Prior` of each free parameter, the defaults included. The fit's bounds cut them off.
+        fixed: What the fit held, by name: a number, or a tie as text.
         divergences: How many trajectories diverged after the warm-up.
         version: The version of the package that made the draws.
     """
@@ -39,6 +40,7 @@ class Posterior:
     def __init__(self, run: Run) -> None:
         self._run, self.version = run, run.version
         self.model, self.panel = run.specification.model, run.specification.panel
+        self.fixed = dict(run.specification.fixed)
         self.priors, self.divergences = dict(run.specification.priors), int(run.chains.diverging.sum())
 
     @property

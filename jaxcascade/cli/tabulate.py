@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from jaxcascade.cli import options
-from jaxcascade.cli.model_choice import OwnModels
+from jaxcascade.cli.model_choice import OwnModels, own_families
 from jaxcascade.cli.output import check_not_input, print_json
-from jaxcascade.cli.saved_fit import load_fit, titles_of
+from jaxcascade.cli.saved_fit import titles_of
 from jaxcascade.errors import InputError
 
 
@@ -17,7 +17,9 @@ def _latex(*flags: str, help: str) -> Any:
 
 
 def tabulate(
-    files: Annotated[list[Path], typer.Argument(metavar="RUN.NPZ...", help="Saved fits, of any models and data.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="RUN.NPZ...", help="Saved fits, posteriors or fits of volatilities.")
+    ],
     name: Annotated[list[str] | None, typer.Option(help="A column's heading: one for each file, in order.")] = None,
     cov: Annotated[str | None, typer.Option(help="A kind of standard errors, as in `fit`; or each fit's own.")] = None,
     lags: Annotated[int | None, typer.Option(help="Newey-West lags, for --cov hac.")] = None,
@@ -45,8 +47,12 @@ def tabulate(
         check_not_input(path, files)
     if (caption is not None or label is not None or longtable) and ".tex" not in suffixes.values():
         raise InputError("--caption, --label and --longtable need --out with a .tex file.")
+    results = [jc.load(file, model=own_families(model)) for file in files]
+    for file, result in zip(files, results, strict=True):
+        if not isinstance(result, jc.FitResult | jc.Posterior | jc.VolatilityResult):
+            raise InputError(f"{file.name} is not a single fit. Give what `fit`, `sample` or `volatility` saved.")
     table = jc.tabulate(
-        {title: load_fit(file, model) for title, file in zip(titles, files, strict=True)},
+        dict(zip(titles, results, strict=True)),
         cov_type=cov,
         lags=lags,
         stars=stars,

@@ -2,8 +2,7 @@
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +20,7 @@ from jaxcascade.io.tables import as_text, export_chosen
 from jaxcascade.markup import Summary, Table, view
 from jaxcascade.models import lower_bound
 from jaxcascade.models.pricing_errors import PERSISTENCE
+from jaxcascade.results.naming import by_name, members_of
 from jaxcascade.results.result import FitResult
 from jaxcascade.stats.hac import require_lags
 from jaxcascade.stats.hypotheses import bonferroni, likelihood_ratio, mean_test, weighted_likelihood_ratio
@@ -121,7 +121,7 @@ def compare(*results: Any, against: str | None = None, lags: int | None = None, 
         >>> jc.compare(test, walk).diebold_mariano.index.tolist()
         [('cascade(3)', 'random-walk', 4)]
     """
-    named = named_results(results)
+    named = _named(results)
     (name, first), *others = named.items()
     for other, result in others:
         panels = [result.panel, first.panel]
@@ -138,20 +138,14 @@ def compare(*results: Any, against: str | None = None, lags: int | None = None, 
     return _of_backtests(named, list(pairs), lags)
 
 
-def named_results(given: tuple[Any, ...]) -> dict[str, Any]:
-    results = given[0] if len(given) == 1 and isinstance(given[0], Mapping | list | tuple) else given
-    members = list(results.values() if isinstance(results, Mapping) else results)
+def _named(given: tuple[Any, ...]) -> dict[str, Any]:
+    members = members_of(given)
     if len(members) < 2:
         raise InputError("A comparison needs two results or more.")
     if not any(all(isinstance(member, kind) for member in members) for kind in (FitResult, BacktestResult)):
         kinds = ", ".join(type(member).__name__ for member in members)
         raise InputError(f"These are {kinds}. Give only fits, or only backtests; a fit has `in_sample`.")
-    if isinstance(results, Mapping):
-        return {str(name): result for name, result in results.items()}
-    names = [label(member.model) if isinstance(member, FitResult) else member.name for member in members]
-    counts = Counter(names)
-    names = [f"{name} #{place}" if counts[name] > 1 else name for place, name in enumerate(names, 1)]
-    return dict(zip(names, members, strict=True))
+    return by_name(given, lambda member: label(member.model) if isinstance(member, FitResult) else member.name)
 
 
 def _of_fits(fits: dict[str, FitResult], pairs: list[tuple[str, str]], lags: int | None, nested: bool) -> Comparison:

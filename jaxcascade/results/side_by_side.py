@@ -1,29 +1,30 @@
 """Several fits in one table, for a paper."""
 
 import fnmatch
+import math
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtr
 
+from jaxcascade.bayes.posterior import Posterior
 from jaxcascade.errors import InputError, require_choice, require_count
-from jaxcascade.estimation.inference import ADJUSTED, COVARIANCES
+from jaxcascade.estimation.inference import COVARIANCES
 from jaxcascade.files import PathLike, replacing
-from jaxcascade.forecasting.backtesting import label
 from jaxcascade.io.tables import check_table_path, export_table
 from jaxcascade.io.terminal import line_width
 from jaxcascade.markup import Summary
 from jaxcascade.models import lower_bound
-from jaxcascade.results.comparison import named_results
+from jaxcascade.results.naming import by_name, members_of
 from jaxcascade.results.result import FitResult
-from jaxcascade.results.typesetting.contents import MARKS, STATISTICS, Reading, lay_out
+from jaxcascade.results.typesetting.contents import STATISTICS, Columns, lay_out
+from jaxcascade.results.typesetting.estimates import MARKS, Estimates, name_of, of_fit, of_posterior, of_variances
 from jaxcascade.results.typesetting.latex import as_latex
 from jaxcascade.results.typesetting.notebook import as_html
 from jaxcascade.results.typesetting.text import as_text, note_texts
 from jaxcascade.results.typesetting.workbook import as_workbook
+from jaxcascade.results.volatility.result import VolatilityResult
 
 _MOST_DIGITS = 6
 
@@ -37,24 +38,22 @@ class SideBySide:
         notes: The notes under the table, as text.
     """
 
-    def __init__(
-        self, readings: Mapping[str, Reading], names: list[str], statistics: list[str], digits: int, stars: bool
-    ) -> None:
-        def frame(columns: Iterable[Any], dtype: type = float) -> pd.DataFrame:
-            named = {title: pd.Series(column, dtype=dtype) for title, column in zip(readings, columns, strict=True)}
+    def __init__(self, columns: Columns, names: list[str], statistics: list[str], digits: int, stars: bool) -> None:
+        def frame(values: Iterable[Any], dtype: type = float) -> pd.DataFrame:
+            named = {title: pd.Series(column, dtype=dtype) for title, column in zip(columns, values, strict=True)}
             return pd.DataFrame(named, pd.Index(names, name="parameter"))
 
-        each = readings.values()
-        self.params = frame(one.fit.params for one in each)
+        each = columns.values()
+        self.params = frame(one.params for one in each)
         self.bse, self.pvalues = frame(one.bse for one in each), frame(one.pvalues for one in each)
         self.statistics = pd.DataFrame(
-            [[STATISTICS[key][1](one.fit) for one in each] for key in statistics],
+            [[one.statistics.get(key, math.nan) for one in each] for key in statistics],
             pd.Index(statistics, name="statistic"),
-            list(readings),
+            list(columns),
             dtype=object,
         )
-        self._reasons = frame(({name: MARKS[mark] for name, mark in one.marks().items()} for one in each), object)
-        self._layout = lay_out(readings, names, statistics, digits, stars)
+        self._reasons = frame(({name: MARKS[mark] for name, mark in one.marks.items()} for one in each), object)
+        self._layout = lay_out(columns, names, statistics, digits, stars)
         self.notes = tuple(note_texts(self._layout))
 
     def summary(self, *, width: int | None = None, greek: bool | None = None) -> Summary:
@@ -152,13 +151,14 @@ def tabulate(
 
     Args:
         *results: One fit or more; or one list of them, or one mapping by name. Their models and data may differ.
-        cov_type: The kind of standard errors, as in `fit`. By default each fit's own `bse`.
+            A posterior gives its means and standard deviations, and a fit of volatilities its second step.
+        cov_type: The kind of standard errors for fits of rates, as in `fit`. By default each fit's own `bse`.
         lags: The number of Newey–West lags, for "hac". By default each fit's `hac_lags`.
         stars: Whether to mark estimates that differ from zero at 10%, 5% and 1%.
         digits: The significant digits of a standard error, from 1 to 6. Its estimate is rounded to the same place.
         parameters: The rows, in order: names, or patterns such as "kappa*". By default all.
         statistics: The rows at the foot, in order, from "model", "start", "end", "nobs", "df_model", "llf", "aic",
-            "bic" and "rmse". By default all, but "model" only if the fits' names do not give it.
+            "bic" and "rmse". By default all that any has, but "model" only if the fits' names do not give it.
 
     Returns:
         The table, which prints as text and exports to LaTeX, Excel and CSV. Parameters are in their own units.
@@ -168,60 +168,56 @@ def tabulate(
         >>> table.params.index.tolist()
         ['kappa1', 'b']
     """
-    fits = _by_name(results)
-    require_count("digits", digits, 1, _MOST_DIGITS)
-    if cov_type is not None:
-        require_choice("covariance", cov_type, COVARIANCES)
-    if statistics is None:
-        is_evident = all(title.startswith(label(fit.model)) for title, fit in fits.items())
-        statistics = [key for key in STATISTICS if key != "model" or not is_evident]
-    keys = _texts("statistics", statistics)
-    for key in keys:
-        require_choice("statistic", key, STATISTICS)
-    readings = {title: _read(title, fit, cov_type, lags) for title, fit in fits.items()}
-    return SideBySide(readings, _chosen(_merged(fits.values()), parameters), keys, int(digits), bool(stars))
-
-
-def _by_name(given: tuple[Any, ...]) -> dict[str, FitResult]:
-    results = given[0] if len(given) == 1 and isinstance(given[0], Mapping | list | tuple) else given
-    members = list(results.values() if isinstance(results, Mapping) else results)
+    members = members_of(results)
     if not members:
         raise InputError("There is no fit to tabulate. Give one or more.")
     for place, member in enumerate(members, 1):
-        if not isinstance(member, FitResult):
-            raise InputError(f"Result {place} is a {type(member).__name__}, not a fit. Give what `fit` returns.")
-    if len(members) == 1:
-        return {str(next(iter(results))) if isinstance(results, Mapping) else label(members[0].model): members[0]}
-    if len(named := named_results(given)) < len(members):
-        raise InputError("Two fits have names that read the same. Give each its own.")
-    return named
+        if not isinstance(member, FitResult | Posterior | VolatilityResult):
+            raise InputError(
+                f"Result {place} is a {type(member).__name__}, not a fit. Give what `fit`, `sample` or "
+                "`fit_volatility` returns."
+            )
+    require_count("digits", digits, 1, _MOST_DIGITS)
+    if cov_type is not None:
+        require_choice("covariance", cov_type, COVARIANCES)
+    if (cov_type is not None or lags is not None) and not any(isinstance(x, FitResult) for x in members):
+        raise InputError("`cov_type` and `lags` are for fits of rates, and there is none here. Leave them out.")
+    columns = {title: _read(title, one, cov_type, lags) for title, one in by_name(results, name_of).items()}
+    if statistics is None:
+        is_evident = all(title.startswith(one.statistics["model"]) for title, one in columns.items())
+        held = {key for one in columns.values() for key in one.statistics} - ({"model"} if is_evident else set())
+        statistics = [key for key in STATISTICS if key in held]
+    keys = _texts("statistics", statistics)
+    for key in keys:
+        require_choice("statistic", key, STATISTICS)
+    return SideBySide(columns, _chosen(_merged(columns.values()), parameters), keys, int(digits), bool(stars))
 
 
-def _read(title: str, fit: FitResult, kind: str | None, lags: int | None) -> Reading:
-    kind = kind or fit.cov_type
-    chosen = fit.persistence_lags or None if kind == ADJUSTED else None
-    if kind == fit.cov_type and lags is None:
-        return Reading(fit, fit.bse, fit.pvalues, kind, chosen or fit.lags)
+def _read(
+    title: str, result: FitResult | Posterior | VolatilityResult, kind: str | None, lags: int | None
+) -> Estimates:
+    if isinstance(result, Posterior):
+        return of_posterior(result)
+    if isinstance(result, VolatilityResult):
+        return of_variances(result)
     try:
-        bse = pd.Series(np.sqrt(np.diag(fit.cov_params(kind, lags=lags))), fit.params.index)
+        return of_fit(result, kind, lags)
     except InputError as error:
         raise InputError(f"{title}: {error}") from None
-    lags = fit.hac_lags if kind == "hac" and lags is None else lags
-    return Reading(fit, bse, 2 * ndtr(-(fit.params / bse).abs()), kind, chosen or lags)
 
 
-def _merged(fits: Iterable[FitResult]) -> list[str]:
+def _merged(columns: Iterable[Estimates]) -> list[str]:
     """List all parameters, each new one before the next that its model shares, and those of the errors last."""
     names: list[str] = []
     own = {lower_bound.NAME}
-    for fit in fits:
+    for column in columns:
         place = len(names)
-        for name in reversed(fit.params.index):
+        for name in reversed(column.params.index):
             if name in names:
                 place = names.index(name)
             else:
                 names.insert(place, name)
-        own |= {parameter.name for parameter in fit.model.own_parameters}
+        own |= {parameter.name for parameter in column.model.own_parameters}
     return sorted(names, key=lambda name: name not in own)
 
 

@@ -76,6 +76,11 @@ class FittedVariances:
         return len(self.params) - len(self.fixed)
 
     @property
+    def aic(self) -> float:
+        """Akaike's information criterion of this step."""
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
     def bic(self) -> float:
         """The Bayesian information criterion of this step."""
         return math.log(self.nobs) * self.df_model - 2 * self.llf

@@ -118,7 +118,9 @@ def test_a_tie_holds_in_every_draw_and_survives_saving(tmp_path):
     np.testing.assert_allclose(draws["theta"], draws["theta_q"] - 0.02, atol=1e-15)
     assert "theta" not in posterior.priors
     assert "<th>theta_q</th>" in posterior._repr_html_()
-    assert "Tied: theta = theta_q - 0.02." in jc.tabulate(result).notes
+    table = jc.tabulate(result, posterior)
+    assert "Tied: theta = theta_q - 0.02." in table.notes
+    assert table.bse.loc["theta"].iloc[1] == pytest.approx(draws["theta_q"].std())
     assert draws["theta_q"].std() == pytest.approx(
         np.sqrt(result.cov_params("hessian")["theta_q"]["theta_q"]), rel=0.25
     )

@@ -39,5 +39,9 @@ def symbol_of(name: str, model: Model) -> Symbol:
 
 
 def with_symbols(sentence: str) -> tuple[str | Symbol, ...]:
-    """Replace the names of Greek letters in a sentence by their symbols."""
-    return tuple(Symbol(x, GREEK[x]) if x in GREEK else x for x in re.split(rf"\b({_LETTER})\b", sentence) if x)
+    """Replace the names of Greek letters in a sentence, each with any subscript of one letter, by their symbols."""
+    note: list[str | Symbol] = []
+    for place, part in enumerate(re.split(rf"\b((?:{_LETTER})(?:_[a-z])?)\b", sentence)):
+        letter, *below = part.split("_")
+        note.append(Symbol(part, GREEK[letter], tuple(_SUBSCRIPTS.get(x, x) for x in below)) if place % 2 else part)
+    return tuple(filter(None, note))
