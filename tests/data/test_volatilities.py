@@ -45,6 +45,15 @@ def assert_quotes(table, wanted=QUOTES):
         ("1y6mx10", (1.5, 10), None),
         ("1x10", (1, 10), None),
         ("3mx10", (0.25, 10), None),
+        ("EURIBOR 6M 1Y10Y", (1, 10), None),
+        ("USD-LIBOR-3M 3M x 2Y normal", (0.25, 2), "normal"),
+        ("6m10y 3M Libor", (0.5, 10), None),
+        ("1x10 vs 6m", (1, 10), None),
+        ("1y 5y Stibor3M", (1, 5), None),
+        ("Libor 3m 10y", (0.25, 10), None),
+        ("Libor 3m x 10y", (0.25, 10), None),
+        ("Euribor 6m10y", (0.5, 10), None),
+        *((label, None, None) for label in ("3m x 1y x 10y", "3m 1y x 10y", "1x2x5", "3m1y10y", "EUR 6M 1Y10Y")),
         ("USSW10", None, None),
         ("10y", None, None),
     ],
@@ -117,6 +126,14 @@ def test_rows_of_headings_are_read_by_their_names_and_a_stray_unit_in_a_title_de
         "Bid less ask - 2 bp\ntenor,10y,10y\nexpiry,3m,1y\n2024-01-15,25,26\n2024-01-16,25,26\n"
     )
     assert jc.read_volatilities(file, convention="black").black.iloc[0].to_dict() == {"3m10y": 25, "1y10y": 26}
+
+
+def test_a_mid_curve_option_is_not_taken_for_a_swaption():
+    others = {"3m x 1y x 10y": 70.0, "2y5y midcurve": 71.0}
+    with pytest.warns(jc.DataWarning, match='left out: "3m x 1y x 10y", "2y5y midcurve". A third length.*"vs 6m"'):
+        assert_quotes(jc.read_volatilities(QUOTES.add_suffix(" vs 6M").assign(**others), convention="normal").normal)
+    with pytest.raises(jc.InputError, match="If it is the floating rate's"):
+        jc.read_volatilities(QUOTES.add_prefix("EUR 6M "), convention="normal")
 
 
 def test_what_is_left_out_is_told():

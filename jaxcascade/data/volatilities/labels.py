@@ -14,12 +14,20 @@ _UNIT = r"d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|ths?|onths?)?|y(?:rs?|ears?)?"
 _PERIOD = rf"({_NUMBER})[- ]?({_UNIT})(?![a-wyz])"
 # One side of "1y6m x 10": a number, perhaps with a unit, and after years perhaps some months.
 _SIDE = rf"({_NUMBER})[- ]?({_UNIT})?(?:(?<=y) ?(\d{{1,2}})m)?"
+_BY = " ?(?:[x×]|into) ?"
+_PAIR = re.compile(rf"{_SIDE}{_BY}{_SIDE}(?![a-z\d.])")
+# The period of the floating rate, as in "Euribor 6M", "3M Libor" or "vs 6m".
+_INDEX, _RESET = r"(?<![a-z])(?:[a-z]{1,5}ibor|bbsw|bkbm|cdor|jibar|tiie)(?![a-z])", r"(?<![\d.,])(?:1|3|6|12)m|28d"
+_FLOATING = re.compile(
+    rf"(?:{_INDEX}|(?<![a-z])vs\.?)[-_ ]?(?:{_RESET})(?![a-z\d])|(?<![a-z])(?:{_RESET})[-_ ]?{_INDEX}"
+)
 # A currency, V for Black or N for normal, the expiry as years or as years and a letter for the months, and the tenor.
 _BLOOMBERG = re.compile(r"(?<![a-z\d])([a-z]{2})s([vn])(\d)([\da-k])([1-9]\d?)(?![a-z\d])")
 _SWAP_RATE = re.compile(r"(?<![a-z\d])[a-z]{2}s[wa]\d")
 _OTHER_STRIKES = (
     r"shift(?:ed)?|displace(?:d|ment)|sln|otm|itm|skew|strike ?[-+]?\d[\d.]*|atmf? ?[-+] ?\d+(?! ?[dwmy\d])"
 )
+_OTHER_CONTRACTS = "prem(?:ium)?|price|cap(?:let)?s?|floor(?:let)?s?|mid[- ]?curves?"
 _OFFSET = re.compile(r"(?:\+|\s-) ?\d+(?:\.\d+)?(?: ?bps?\b|(?! ?[a-z\d.]))")
 
 
@@ -60,7 +68,22 @@ def swaption_in(label: str) -> Swaption | None:
     if code := _BLOOMBERG.search(text):
         expiry = int(code[3] + code[4]) if code[4].isdigit() else int(code[3]) + (ord(code[4]) - ord("a") + 1) / 12
         return Swaption(expiry, int(code[5]))
-    if pair := re.search(rf"{_SIDE} ?(?:[x×]|into) ?{_SIDE}(?![a-z\d.])", text):
+    return _two_periods(_FLOATING.sub(" ", text, 1)) or _two_periods(text)
+
+
+def has_third_period(label: str) -> bool:
+    """Say whether a label has more lengths of time than a swaption's two, as a mid-curve option's has."""
+    text = fold(label)
+    if pair := _PAIR.search(text):
+        before, after = text[: pair.start()], text[pair.end() :]
+        return bool(re.search(rf"{_PERIOD}|\d{_BY}$", before) or re.search(rf"{_PERIOD}|^{_BY}\d", after))
+    return len(re.findall(_PERIOD, text)) > 2
+
+
+def _two_periods(text: str) -> Swaption | None:
+    if has_third_period(text):
+        return None
+    if pair := _PAIR.search(text):
         periods = [_years(*pair.groups()[:3]), _years(*pair.groups()[3:])]
     elif len(periods := [_years(*found) for found in re.findall(_PERIOD, text)]) != 2:
         return None
@@ -107,7 +130,7 @@ def is_something_else(label: str) -> bool:
     if has_other_strikes(label) or _OFFSET.search(text := fold(label)):
         return True
     is_rate = mentions(text, "fwd|forward|rate") and not mentions(text, "vols?|volatility|swaptions?")
-    return not currency_in(label) and (is_rate or mentions(text, "prem(?:ium)?|price|cap(?:let)?s?|floor(?:let)?s?"))
+    return not currency_in(label) and (is_rate or mentions(text, _OTHER_CONTRACTS))
 
 
 def _years(count: str, unit: str | None, months: str | None = None) -> float:

@@ -27,6 +27,10 @@ from jaxcascade.data.volatilities.units import SCALES, doubt_sizes, scale_of
 from jaxcascade.errors import DataWarning, InputError, require_choice
 
 _Pieces = dict[tuple[Swaption, str], list[tuple[Described, np.ndarray]]]  # by swaption and convention
+_THIRD_PERIOD = (
+    " A third length of time in a label could be a mid-curve option's. If it is the floating rate's, write it as "
+    '"vs 6m" or "Euribor 6m".'
+)
 
 
 def read_volatilities(
@@ -105,13 +109,14 @@ def _swaptions(name: str, grids: list[Grid], rules: DateRules, notes: Notes) -> 
         raise InputError(reason)
     kept = [one for one in found if one.is_wanted]
     others = [one.series.label for one in found if not one.is_wanted]
+    hint = _THIRD_PERIOD * any(labels.has_third_period(one.texts[0]) for one in found if not one.swaption)
     if not kept:
         raise InputError(
             f"{name} has no swaption at the money among {listed(others, 6)}. Head each column with its expiry and "
-            'tenor, as "1y10y"; or give the columns date, expiry, tenor and vol. Shifted ones are not read.'
+            'tenor, as "1y10y"; or give the columns date, expiry, tenor and vol. Shifted ones are not read.' + hint
         )
     if strangers := [label for label in others if not labels.is_swap_rate(str(label))]:
-        notes.doubts.append(f"Series that name no swaption at the money are left out: {listed(strangers, 6)}.")
+        notes.doubts.append(f"Series that name no swaption at the money are left out: {listed(strangers, 6)}.{hint}")
     return kept
 
 
