@@ -26,7 +26,8 @@ ROUNDS = (4, 8)  # of starts, by default
 
 _TOLERANCE, _CONVERGED = 1e-4, 1e-2  # in log likelihood
 _FIRST_STEPS, _MARGIN, _SAME = 12, 30.0, 0.1  # starts within the margin after those steps go on to their maxima
-_DIFFERENCE = 1e-4  # in the search's coordinates
+_DIFFERENCE = 1e-6  # in the search's coordinates
+_KINK = 1e-3  # the relative gap between one-sided differences, which is near `_DIFFERENCE` where all is smooth
 _FIRST_STEP_SHARE = 0.02  # of a standard error, by which the rates' parameters move in a difference
 
 _gradient = Compiled(jax.value_and_grad(log_likelihood, has_aux=True), tuning=lambda *_: Tuning(one_thread=True))
@@ -148,11 +149,21 @@ def _information(likelihood: Likelihood, point: np.ndarray, workers: Workers) ->
     held = space.on_bound(point)
     scores, hessian = np.zeros((len(counted), len(point))), np.zeros((len(point),) * 2)
     moves = [sign * _DIFFERENCE * axis for axis in np.eye(len(point))[~held] for sign in (1, -1)]
-    found = list(workers.map(lambda move: likelihood.evaluate(point + move), moves))
+    centre, *found = workers.map(lambda move: likelihood.evaluate(point + move), [0.0, *moves])
     for row, up, down in zip(np.flatnonzero(~held), found[::2], found[1::2], strict=True):
-        hessian[row] = (up[1] - down[1]) * ~held / (2 * _DIFFERENCE)
+        hessian[row] = _smooth_change((up[1] - centre[1]) * ~held, (centre[1] - down[1]) * ~held) / _DIFFERENCE
         scores[:, row] = np.where(counted, up[2].terms - down[2].terms, 0) / (2 * _DIFFERENCE)
     return Information(scores, (hessian + hessian.T) / 2, space.coordinates.jacobian(point), held)
+
+
+def _smooth_change(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Average the gradient's changes on the two sides of a point, or take the smaller if the other spans a kink.
+
+    The gradient jumps where a date's variance reaches zero, and a difference across that is no curvature.
+    """
+    if np.linalg.norm(above - below) > _KINK * np.linalg.norm(above + below):
+        return min(above, below, key=lambda change: float(np.linalg.norm(change)))
+    return (above + below) / 2
 
 
 def influences(

@@ -2,7 +2,8 @@
 
 It is an extended Kalman filter that runs twice. The first pass takes the squared volatilities, which are nearly linear,
 and the second linearises at the first's results. Each date's normal prior is cut off at zero, which keeps the variances
-positive and the likelihood smooth. No date's result depends on a later quote.
+positive and the likelihood smooth, but for small kinks where the cut of one variance takes another to zero. No date's
+result depends on a later quote.
 """
 
 from typing import NamedTuple

@@ -14,9 +14,11 @@ from scipy.stats import norm
 
 import jaxcascade as jc
 from jaxcascade._backend.runtime import interpreted
+from jaxcascade._backend.threads import workers
 from jaxcascade.estimation.inference import Influence
 from jaxcascade.returns.holding import hold
-from jaxcascade.volatility.filtering import parts
+from jaxcascade.volatility import estimation
+from jaxcascade.volatility.filtering import Filtered, parts
 from jaxcascade.volatility.fitting import Problem
 from jaxcascade.volatility.model import VarianceModel
 from tests import low_rates, swaptions
@@ -83,6 +85,23 @@ def test_a_step_has_the_exact_moments_and_the_slopes_are_derivatives(x64):
     states, move = np.tile(v, (157, 1)), np.tile([1.0, -0.5], (157, 1))
     (_, slopes), (wanted, _) = jax.jit(lambda *x: jax.jvp(measurement.linearise, *x))((states,), (move,))
     assert_allclose(slopes @ move[0], wanted, rtol=1e-8)
+
+
+def test_a_kink_beside_the_maximum_is_not_taken_for_its_curvature():
+    likelihood = Problem.of(swaptions.rates(), swaptions.quotes()).likelihood(2, None, None)
+    peak, hessian = likelihood.space.point(TRUTH), -np.diag(np.arange(1.0, 7)) - 0.1
+
+    class Kinked(estimation.Likelihood):
+        def evaluate(self, point):
+            move, across = point - peak, np.array([1.0, -2, 0, 1, 0, 0])
+            past = max(across @ move - 1e-8, 0)
+            value = move @ hessian @ move / 2 + 0.01 * past
+            return value, hessian @ move + 0.01 * across * (past > 0), Filtered(np.full(157, value / 156), None, None)
+
+    with workers() as pool:
+        _, information, fault = estimation.examine(Kinked(**vars(likelihood)), peak, pool)
+    assert fault is None
+    assert_allclose(information.hessian, hessian, rtol=1e-6)
 
 
 def test_variances_share_the_factors_and_as_many_are_the_papers():
