@@ -44,10 +44,11 @@ def fitted() -> jc.VolatilityResult:
 
 
 def speed(_: argparse.Namespace) -> None:
-    """Time the default fit and each kind of price, with their compilation and again without."""
+    """Time the default fit, the paper's and each kind of price, with their compilation and again without."""
     result, found = rates(), quotes()
     for title, call in {
         "fit_volatility": lambda: jc.fit_volatility(result, found),
+        "The same in the paper's form": lambda: jc.fit_volatility(result, found, result.model.factors),
         "A Gaussian swaption": lambda: result.swaption(1, 10),
         "A swaption with variances": lambda: fitted().swaption(1, 10),
         "A ten-year cap with variances": lambda: fitted().cap(10),
@@ -103,12 +104,13 @@ def returns(_: argparse.Namespace) -> None:
 
 def recovery(options: argparse.Namespace) -> None:
     """Simulate rates and quotes, estimate both steps from the truth, and count how often 1.96 errors cover it."""
-    model, truth, rows = jc.Cascade(3), pd.Series(swaptions.TRUTH), []
+    given = swaptions.TRUTH | {"omega": options.omega}
+    model, truth, rows = jc.Cascade(3), pd.Series(given), []
     for seed in range(options.panels):
         panel = jc.simulate_panel(model, simulated.TRUTH, simulated.LABELS, 160, seed=seed)
         known, first = jc.fit(model, panel, fixed=simulated.TRUTH), jc.fit(model, panel, initial=simulated.TRUTH)
-        found = jc.simulate_volatilities(known, swaptions.TRUTH, factors=2, seed=options.panels + seed)
-        second = jc.fit_volatility(first, found, 2, initial=swaptions.TRUTH)
+        found = jc.simulate_volatilities(known, given, factors=2, seed=options.panels + seed)
+        second = jc.fit_volatility(first, found, 2, initial=given)
         errors = {"both steps": second.bse, "second alone": np.sqrt(np.diag(second.cov_params(first_step=False)))}
         covers = {name: (second.params - truth).abs() < 1.96 * error for name, error in errors.items()}
         rows.append(pd.DataFrame({"estimate / truth": second.params / truth, **covers}))
@@ -124,6 +126,7 @@ def main() -> None:
     parser.add_argument("--samples", nargs="+", choices=list(SAMPLES), default=list(SAMPLES))
     parser.add_argument("--paths", type=int, default=100_000)
     parser.add_argument("--panels", type=int, default=200)
+    parser.add_argument("--omega", type=float, default=swaptions.TRUTH["omega"], help="the truth, for recovery")
     options = parse_with_device(parser)
     if unknown := set(options.parts) - set(parts):
         parser.error(f"unknown part {min(unknown)}")

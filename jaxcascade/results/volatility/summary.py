@@ -77,6 +77,7 @@ def remarks_on(result: FittedVariances) -> list[str]:
     if (strain := params["omega"] ** 2 / (2 * speeds[0] * params["theta_v"])) > _STRAINED:
         found.append(
             f"omega² is {strain:.2g} times what Feller's condition allows, so the model's variances often fall to zero."
+            " The filter is rough there, and the intervals of the speeds and of theta_v tend to be too narrow."
         )
     if speeds[0] * len(result.dates) * result.rates.panel.dt < _UNREVERTED:
         found.append("The slowest variance hardly reverts in the sample, so theta_v is no level that it comes near.")
