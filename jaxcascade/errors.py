@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import math
 import numbers
 import warnings
 from collections.abc import Iterable
@@ -62,6 +63,14 @@ def bounded_list(option: str, items: Iterable[Item], most: int) -> list[Item]:
     if len(listed) > most:
         raise InputError(f"`{option}` has more entries than the limit of {most:,}. Give fewer.")
     return listed
+
+
+def is_finite_number(value: object) -> bool:
+    """Say whether the value is a real number that a float can hold, and not a truth value."""
+    try:
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def require_share(option: str, value: object) -> None:

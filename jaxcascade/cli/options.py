@@ -64,6 +64,11 @@ class Source:
         return read_panel(self.files, **self.options)
 
 
+def reading(help: str) -> Any:
+    """Declare an option of a reader of files."""
+    return typer.Option(help=help, rich_help_panel="Reading the files", show_default=False)
+
+
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command FILE... and every reading option. They reach it as its first parameter, a `Source`.
 
@@ -74,9 +79,8 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [*(p.replace(kind=keyword) for p in own), inspect.Parameter("files", keyword, annotation=_Files)]
     flags = {name: f"data_{name}" if any(p.name == name for p in own) else name for name in _READING}
     for name, (kind, help) in _READING.items():
-        option = typer.Option(help=help, rich_help_panel="Reading the files", show_default=False)
         parameters.append(
-            inspect.Parameter(flags[name], keyword, default=None, annotation=Annotated[kind | None, option])
+            inspect.Parameter(flags[name], keyword, default=None, annotation=Annotated[kind | None, reading(help)])
         )
 
     @functools.wraps(command)

@@ -16,10 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _reading(help: str) -> Any:
-    return typer.Option(help=help, rich_help_panel="Reading the files", show_default=False)
-
-
 def volatility(
     file: SavedFit,
     quotes: Annotated[list[Path], typer.Argument(metavar="VOLS...", help="Swaption volatilities at the money.")],
@@ -38,16 +34,18 @@ def volatility(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     model: OwnModels = None,
-    convention: Annotated[str | None, _reading("normal or black, where the file does not say.")] = None,
-    units: Annotated[str | None, _reading("bp, percent, decimal or bp-daily.")] = None,
-    columns: Annotated[str | None, _reading("The labels or swaptions to use, separated by commas.")] = None,
-    start: Annotated[str | None, _reading("The first date to use.")] = None,
-    end: Annotated[str | None, _reading("The last date to use.")] = None,
-    sheet: Annotated[str | None, _reading("A workbook's sheet or an archive's file.")] = None,
-    date_order: Annotated[str | None, _reading("dmy, mdy or ymd, where the dates leave it open.")] = None,
-    date_origin: Annotated[str | None, _reading("excel, stata or another, for dates that are numbers.")] = None,
-    duplicates: Annotated[str | None, _reading("first or last: which to keep of two quotes for one date.")] = None,
-    encoding: Annotated[str | None, _reading("The encoding of text that is not Unicode.")] = None,
+    convention: Annotated[str | None, options.reading("normal or black, where the file does not say.")] = None,
+    units: Annotated[str | None, options.reading("bp, percent, decimal or bp-daily.")] = None,
+    columns: Annotated[str | None, options.reading("The labels or swaptions to use, separated by commas.")] = None,
+    start: Annotated[str | None, options.reading("The first date to use.")] = None,
+    end: Annotated[str | None, options.reading("The last date to use.")] = None,
+    sheet: Annotated[str | None, options.reading("A workbook's sheet or an archive's file.")] = None,
+    date_order: Annotated[str | None, options.reading("dmy, mdy or ymd, where the dates leave it open.")] = None,
+    date_origin: Annotated[str | None, options.reading("excel, stata or another, for dates that are numbers.")] = None,
+    duplicates: Annotated[
+        str | None, options.reading("first or last: which to keep of two quotes for one date.")
+    ] = None,
+    encoding: Annotated[str | None, options.reading("The encoding of text that is not Unicode.")] = None,
 ) -> None:
     """Estimate a cascade of variances from swaptions, with a saved fit of the rates held."""
     import jaxcascade as jc

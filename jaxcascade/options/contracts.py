@@ -1,7 +1,6 @@
 """An option's terms, as rights to portfolios of zero-coupon bonds."""
 
 import math
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from jaxcascade.data import Panel
 from jaxcascade.data.conventions import SAME
 from jaxcascade.data.limits import LONGEST_MATURITY
 from jaxcascade.data.volatilities.labels import period_label
-from jaxcascade.errors import InputError, require_choice
+from jaxcascade.errors import InputError, is_finite_number, require_choice
 
 _SHORTEST = 1 / 366  # years
 _FREQUENCIES = (1, 2, 4, 12)
@@ -132,13 +131,13 @@ def _years(panel: Panel, option: str, given: Any) -> float:
 
 
 def _frequency(option: str, count: Any) -> int:
-    if isinstance(count, bool) or not isinstance(count, numbers.Real) or count not in _FREQUENCIES:
+    if not is_finite_number(count) or count not in _FREQUENCIES:
         raise InputError(f"`{option}` is {count!r:.40}. Give the payments a year: 1, 2, 4 or 12.")
     return round(float(count))
 
 
 def _number(option: str, given: Any, what: str, least: float, most: float) -> float:
     """Check a number in percent, and return it in decimals."""
-    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not least <= float(given) <= most:
+    if not is_finite_number(given) or not least <= float(given) <= most:
         raise InputError(f"`{option}` is {given!r:.40}. Give {what}, from {least:g} to {most:g}.")
     return float(given) / 100

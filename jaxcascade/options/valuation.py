@@ -12,7 +12,7 @@ from jaxcascade.curves.sensitivities import factor_responses
 from jaxcascade.errors import DataWarning, InputError, JaxcascadeWarning, require_count, warn_once_each
 from jaxcascade.options.contracts import Contract
 from jaxcascade.options.formulas import gaussian_price, own_variances, transform_price
-from jaxcascade.options.market import Market, Priced
+from jaxcascade.options.market import Market
 from jaxcascade.options.quoting import Strip
 from jaxcascade.options.simulated import fine_step, simulated_price
 from jaxcascade.options.value import OptionValue
@@ -29,14 +29,20 @@ def value(market: Market, contract: Contract, paths: int, seed: int) -> OptionVa
     require_count("seed", seed, 0)
     fit, notes = market.fit, list[JaxcascadeWarning]()
     with one_blas_thread:
-        contract, dt = _in_whole_steps(market, contract, notes)
+        variances = market.variances or own_variances(market)
+        contract, dt = _in_whole_steps(market, contract, bool(variances) or _is_gaussian(market), notes)
         discounts, slopes = market.curve(contract.times)
         forwards, annuities = contract.forwards(discounts)
         forward = float(annuities @ forwards / annuities.sum())
         strike = forward if contract.strike is None else contract.strike
         notes += _about_units(contract, forward)
         contract = dataclasses.replace(contract, strike=strike)
-        priced = _priced(market, contract, discounts, slopes, dt, int(paths), int(seed))
+        if variances:
+            priced = transform_price(market, variances, contract, discounts, slopes)
+        elif _is_gaussian(market):
+            priced = gaussian_price(market, contract, discounts, slopes)
+        else:
+            priced = simulated_price(market, contract, discounts, slopes, dt, int(paths), int(seed))
         responses = factor_responses(fit.predictor, market.row, fit.filter)
     if not math.isfinite(priced.price):
         raise InputError(f"{fit.model.name} gives this option no finite price. Give a shorter one, or another strike.")
@@ -73,26 +79,18 @@ def value(market: Market, contract: Contract, paths: int, seed: int) -> OptionVa
     )
 
 
-def _priced(
-    market: Market, contract: Contract, discounts: np.ndarray, slopes: np.ndarray, dt: float, paths: int, seed: int
-) -> Priced:
-    if variances := market.variances or own_variances(market):
-        return transform_price(market, variances, contract, discounts, slopes)
-    if _is_gaussian(market):
-        return gaussian_price(market, contract, discounts, slopes)
-    return simulated_price(market, contract, discounts, slopes, dt, paths, seed)
-
-
 def _is_gaussian(market: Market) -> bool:
     return market.fit.model.gaussian and market.fit.model.has_affine_prices
 
 
-def _in_whole_steps(market: Market, contract: Contract, notes: list[JaxcascadeWarning]) -> tuple[Contract, float]:
+def _in_whole_steps(
+    market: Market, contract: Contract, has_formula: bool, notes: list[JaxcascadeWarning]
+) -> tuple[Contract, float]:
     """Move each expiry to the nearest step of a model or a simulation that moves in steps. Also return that step."""
     dt = market.fit.panel.dt
     if is_continuous(market.subject, market.fit.estimate.values):
         dt = fine_step(contract.expiries)
-        if _is_gaussian(market) or own_variances(market):
+        if has_formula:
             return contract, dt
     expiries = dt * np.round(contract.expiries / dt).clip(1)
     if (moved := np.abs(expiries / contract.expiries - 1)).max() > _NOTICED:

@@ -1,13 +1,12 @@
 """`OptionValue`: an option's price, its implied volatilities and its sensitivities."""
 
 import math
-import numbers
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from jaxcascade.errors import InputError
+from jaxcascade.errors import InputError, is_finite_number
 from jaxcascade.markup import Summary, Table, view
 from jaxcascade.options.quoting import Strip
 
@@ -67,7 +66,7 @@ class OptionValue:
             >>> option.shifted_black_vol(3) < option.black_vol
             True
         """
-        if isinstance(shift, bool) or not isinstance(shift, numbers.Real) or not math.isfinite(shift):
+        if not is_finite_number(shift):
             raise InputError(f"`shift` is {shift!r:.40}. Give a rate in percent, such as 3.")
         time_value = math.nan if math.isnan(self.normal_vol) else self.price / 100 - self._strip.intrinsic
         return 100 * self._strip.black_vol(time_value, float(shift) / 100)

@@ -1,7 +1,6 @@
 """The date on which the short rate lifts off from its lower bound (Bauer and Rudebusch 2016)."""
 
 import math
-import numbers
 import textwrap
 import warnings
 from collections.abc import Iterable
@@ -20,6 +19,7 @@ from jaxcascade.errors import (
     DataWarning,
     InputError,
     JaxcascadeWarning,
+    is_finite_number,
     require_choice,
     require_count,
     require_share,
@@ -277,13 +277,13 @@ class Event:
         require_count("stay", self.stay, 0, _MOST_STAY)
         require_count("paths", self.paths, 1, _MOST_PATHS)
         require_count("seed", self.seed, 0)
-        if not (_is_number(self.years) and 0 < self.years <= _MOST_YEARS):
+        if not (is_finite_number(self.years) and 0 < self.years <= _MOST_YEARS):
             raise InputError(f"`years` is {self.years!r:.60}. Give a number above 0 and up to {_MOST_YEARS}.")
         if self.threshold is not None and self.margin is not None:
             raise InputError("Give `threshold`, a rate; or `margin`, its distance above the bound. Leave out either.")
-        if self.threshold is not None and not _is_number(self.threshold):
+        if self.threshold is not None and not is_finite_number(self.threshold):
             raise InputError(f"`threshold` is {self.threshold!r:.60}. Give a rate in percent, such as 0.5 for 0.5%.")
-        if self.margin is not None and not (_is_number(self.margin) and self.margin >= 0):
+        if self.margin is not None and not (is_finite_number(self.margin) and self.margin >= 0):
             raise InputError(f"`margin` is {self.margin!r:.60}. Give percentage points, 0 or more, such as 0.25.")
 
     def thresholds(self, bounds: pd.Series) -> np.ndarray:
@@ -377,10 +377,6 @@ def _dates(origin: pd.Timestamp, months: np.ndarray) -> list[pd.Timestamp]:
 
 def _quantile(cumulative: np.ndarray, months: np.ndarray, share: float) -> np.ndarray:
     return np.append(months, np.inf)[(cumulative < share).sum(axis=-1)]
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def transitions(values: Array, subject: Stepped) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from jaxcascade.analysis.origin import origin_row
 from jaxcascade.analysis.wald_intervals import wald_intervals
 from jaxcascade.data.volatilities.labels import Swaption
 from jaxcascade.options.market import Market, Variances
+from jaxcascade.stats.components import principal_components
 from jaxcascade.volatility.fitting import VarianceEstimate
 
 LATER = "For later dates, give `fit_volatility` both their rates and their quotes."
@@ -164,6 +165,5 @@ def left_by_components(quotes: np.ndarray, count: int, seen: np.ndarray) -> np.n
     whole = quotes[np.isfinite(quotes).all(axis=1)]
     if len(whole) <= whole.shape[1] or (count > seen.sum() and not seen.all()):
         return np.zeros((0, whole.shape[1]))
-    whole = whole - whole.mean(axis=0)
-    axes = np.linalg.svd(whole, full_matrices=False)[2][:count]
+    axes, whole = principal_components(whole, count, changes=False).loadings.T, whole - whole.mean(axis=0)
     return whole - whole[:, seen] @ np.linalg.pinv(axes[:, seen]) @ axes
