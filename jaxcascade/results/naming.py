@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from jaxcascade.errors import InputError
-
 
 def members_of(given: tuple[Any, ...]) -> list[Any]:
     results = _unpacked(given)
@@ -15,13 +13,9 @@ def members_of(given: tuple[Any, ...]) -> list[Any]:
 def by_name(given: tuple[Any, ...], name_of: Callable[[Any], str]) -> dict[str, Any]:
     """Name the results by a mapping's keys, or else by `name_of`, with their places where that gives one name twice."""
     results, members = _unpacked(given), members_of(given)
-    if isinstance(results, Mapping):
-        names = list(map(str, results))
-    else:
-        counts = Counter(names := list(map(name_of, members)))
+    names = list(map(str if isinstance(results, Mapping) else name_of, results))
+    while len(counts := Counter(names)) < len(names):
         names = [f"{name} #{place}" if counts[name] > 1 else name for place, name in enumerate(names, 1)]
-    if len(set(names)) < len(names):
-        raise InputError("Two results have names that read the same. Give each its own.")
     return dict(zip(names, members, strict=True))
 
 

@@ -257,6 +257,7 @@ def test_fits_are_named_as_in_a_comparison(fits):
     a, b = fits["A"], fits["B"]
     assert list(jc.tabulate([a, b, a]).params) == ["cascade(3) #1", "a0(2)", "cascade(3) #3"]
     assert list(jc.tabulate({1995: a}).params) == ["1995"]
+    assert list(jc.tabulate({1: a, "1": b, "1 #1": a}).params) == ["1 #1 #1", "1 #2", "1 #1 #3"]
     assert jc.tabulate(a, b, parameters=["sigma", "mu_*", "mu_q"]).params.index.tolist() == ["sigma", "mu_q", "mu_p"]
 
 
@@ -265,7 +266,6 @@ def test_fits_are_named_as_in_a_comparison(fits):
     [
         (lambda fit: jc.tabulate(), "no fit"),
         (lambda fit: jc.tabulate(fit, fit.panel), "Result 2 is a Panel"),
-        (lambda fit: jc.tabulate({1: fit, "1": fit}), "read the same"),
         (lambda fit: jc.tabulate(fit, cov_type="hak"), "Did you mean 'hac'"),
         (lambda fit: jc.tabulate(fit, lags=3), r"cascade\(3\): Lags belong"),
         (lambda fit: jc.tabulate(fit, digits=0), "`digits` is 0"),
