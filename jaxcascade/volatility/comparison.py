@@ -68,7 +68,9 @@ def compare_variances(
             def titled(stage: str, done: int, total: int, count: int = count) -> None:
                 report(f"Variances {count}: {stage}", done, total)
 
-            estimate = estimate_variances(problem, count, bounds, fixed, None, starts, seed, pool, titled)
+            estimate = estimate_variances(
+                problem, count, bounds, fixed, None, starts, seed, pool, titled, with_errors=False
+            )
             fit = FittedVariances(result, estimate)
             rows[count] = dict(fit.accuracy) | {"llf": fit.llf, "bic": fit.bic, "converged": fit.converged}
             if folds:

@@ -124,8 +124,12 @@ def estimate_variances(
     seed: int,
     workers: Workers,
     progress: Progress,
+    with_errors: bool = True,
 ) -> VarianceEstimate:
-    """Maximise the likelihood. `jaxcascade.fit_volatility` describes the options."""
+    """Maximise the likelihood. `jaxcascade.fit_volatility` describes the options.
+
+    The standard errors filter the rates again twice for each of their parameters. Without them the covariances are NaN.
+    """
     likelihood = problem.likelihood(factors, bounds, fixed)
     model, space = likelihood.model, likelihood.space
     own = check_initial(space.model, initial, bounds)
@@ -139,7 +143,7 @@ def estimate_variances(
     progress("Standard errors", 0, 1)
     point, information, fault = estimation.examine(likelihood, best.point, workers)
     covs, lags = [np.full((len(point),) * 2, np.nan)] * 2, 0
-    if fault is None and not information.held.all():
+    if with_errors and fault is None and not information.held.all():
 
         def gradient_at(values: np.ndarray) -> np.ndarray:
             return problem.moved(likelihood, values).evaluate(point)[1]

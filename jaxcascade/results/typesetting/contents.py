@@ -100,10 +100,10 @@ def _about_units(columns: Columns, names: list[str]) -> Iterator[Note]:
     yield from _attributed(columns, _on("units"), with_symbols)
     of_rates = [(one.model, one.panel) for one in columns.values() if one.panel is not None]
     if any(name in names for model, _ in of_rates for name in model.error_names):
-        yield ("The pricing errors' ", Symbol("sigma_e", "σ", ("e",)), " is in percent.")
+        yield with_symbols("The pricing errors' sigma_e is in percent.")
         yield from _attributed(columns, _order_of_errors)
     if any(panel.questions for _, panel in of_rates) and any(name.startswith("sigma_s") for name in names):
-        yield ("The surveys' ", Symbol("sigma_s", "σ", ("s",)), " is in percent.")
+        yield with_symbols("The surveys' sigma_s is in percent.")
 
 
 def _order_of_errors(column: Estimates) -> str:

@@ -72,10 +72,10 @@ def of_fit(fit: FittedModel, kind: str | None, lags: int | None) -> Estimates:
     """Describe a fit, with standard errors of that kind, or else its own."""
     kind = kind or fit.cov_type
     if kind == fit.cov_type and lags is None:
-        bse, pvalues, lags = fit.bse, fit.pvalues, fit.lags
+        bse, lags = fit.bse, fit.lags
     else:
         bse = pd.Series(np.sqrt(np.diag(fit.cov_params(kind, lags=lags))), fit.params.index)
-        pvalues, lags = _against_zero(fit.params, bse), fit.hac_lags if kind == "hac" and lags is None else lags
+        lags = fit.hac_lags if kind == "hac" and lags is None else lags
     if kind == ADJUSTED:
         lags = fit.persistence_lags or lags
     reasons, estimate = why_no_error(fit), fit.estimate
@@ -87,7 +87,7 @@ def of_fit(fit: FittedModel, kind: str | None, lags: int | None) -> Estimates:
         panel=fit.panel,
         params=fit.params,
         bse=bse,
-        pvalues=pvalues,
+        pvalues=_against_zero(fit.params, bse),
         marks=_marks(bse, known | dict.fromkeys(fit.fixed, FIXED), fit.converged),
         mark="" if fit.converged else STOPPED,
         errors=_kind(kind, lags),

@@ -30,6 +30,10 @@ def symbol_of(name: str, model: Model) -> Symbol:
         return Symbol(name, "r", ("LB",))
     if is_ours and name in _WORDS:
         return Symbol(name, _WORDS[name])
+    return _spelt_out(name, is_ours)
+
+
+def _spelt_out(name: str, is_ours: bool = False) -> Symbol:
     match = _PATTERN.fullmatch(name)
     if not match or (match[1] == "mean" and not is_ours):
         return Symbol(name)
@@ -40,8 +44,5 @@ def symbol_of(name: str, model: Model) -> Symbol:
 
 def with_symbols(sentence: str) -> tuple[str | Symbol, ...]:
     """Replace the names of Greek letters in a sentence, each with any subscript of one letter, by their symbols."""
-    note: list[str | Symbol] = []
-    for place, part in enumerate(re.split(rf"\b((?:{_LETTER})(?:_[a-z])?)\b", sentence)):
-        letter, *below = part.split("_")
-        note.append(Symbol(part, GREEK[letter], tuple(_SUBSCRIPTS.get(x, x) for x in below)) if place % 2 else part)
-    return tuple(filter(None, note))
+    parts = re.split(rf"\b((?:{_LETTER})(?:_[a-z])?)\b", sentence)  # words and names by turns
+    return tuple(_spelt_out(part) if place % 2 else part for place, part in enumerate(parts) if part)
